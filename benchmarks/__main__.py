@@ -1,0 +1,57 @@
+"""Time each property on a stream, beside its yardstick, and print the ratios."""
+
+import argparse
+
+from rich.console import Console
+from rich.table import Table
+
+from benchmarks.entries import BATCH_SIZES, ENTRIES
+from benchmarks.measure import Timings, in_own_process, time_product, time_yardstick
+from benchmarks.workloads import WORKLOADS, Stream
+
+STANDARD_SCALE = 20
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument("--track", nargs="+", choices=ENTRIES, default=list(ENTRIES))
+    parser.add_argument("--workload", choices=WORKLOADS, default="standard")
+    parser.add_argument("--scale", type=int, default=STANDARD_SCALE, help="2^SCALE vertices")
+    parser.add_argument("--threads", type=int, help="all cores by default")
+    options = parser.parse_args()
+
+    workload = WORKLOADS[options.workload]
+    stream = Stream(workload.edges(options.scale), workload.directed)
+    standard = (options.workload, options.scale) == ("standard", STANDARD_SCALE)
+    console = Console()
+    console.print(f"{options.workload}: {len(stream.window().source):,} edges loaded")
+    store = in_own_process(time_product, None, stream, options.threads)
+    console.print(_table("the store alone", store))
+    for name in options.track:
+        yardstick = in_own_process(time_yardstick, name, stream)
+        timings = in_own_process(time_product, name, stream, options.threads)
+        targets = ENTRIES[name].targets if standard else ()
+        console.print(_table(f"{name}, verified", timings, yardstick, targets))
+
+
+def _table(
+    title: str, timings: Timings, yardstick: float | None = None, targets: tuple[float, ...] = ()
+) -> Table:
+    table = Table(title=title, caption=f"{timings.bytes_per_edge:.1f} bytes per edge")
+    for heading in ("batch", "median ms", "times faster", "target")[: 4 if yardstick else 2]:
+        table.add_column(heading, justify="right")
+    target_of = dict(zip((*BATCH_SIZES, None), targets, strict=False))
+    for size, seconds in (*timings.batches.items(), (None, timings.scratch)):
+        if seconds is not None:
+            cells = [f"{size:,}" if size else "from scratch", f"{seconds * 1e3:,.3f}"]
+            if yardstick:
+                target = f"{target_of[size]:,}" if size in target_of else ""
+                cells += [f"{yardstick / seconds:,.1f}", target]
+            table.add_row(*cells)
+    if yardstick:
+        table.add_row("yardstick", f"{yardstick * 1e3:,.0f}")
+    return table
+
+
+if __name__ == "__main__":
+    main()

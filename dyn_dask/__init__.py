@@ -1,0 +1,61 @@
+"""Exact properties of a large graph, kept current under batches of changes.
+
+>>> import dyn_dask as dyn
+>>> graph = dyn.Graph.from_edges([1, 2], [2, 3], [4.0, 1.0])
+>>> paths = graph.track(dyn.ShortestPaths(source=1))
+>>> report = graph.apply(dyn.Batch(insert=([1], [3], [2.0])))
+>>> paths.distance(2), paths.path(2)
+(3.0, [1, 3, 2])
+
+The names in `__all__` are the public surface. Every submodule is private.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from dyn_dask.errors import ClusterError, DynDaskError, InputError, VerificationError
+
+if TYPE_CHECKING:
+    from dyn_dask.graph import Graph
+    from dyn_dask.properties.shortest_paths import ShortestPaths
+    from dyn_dask.reading import read_changes, read_graph
+    from dyn_dask.report import PropertyReport, Report
+    from dyn_dask.store.batch import Batch
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Batch",
+    "ClusterError",
+    "DynDaskError",
+    "Graph",
+    "InputError",
+    "PropertyReport",
+    "Report",
+    "ShortestPaths",
+    "VerificationError",
+    "read_changes",
+    "read_graph",
+]
+
+# Imported on first use, so that the command line's help does not wait for numba.
+_MODULES = {
+    "Batch": "store.batch",
+    "Graph": "graph",
+    "PropertyReport": "report",
+    "Report": "report",
+    "ShortestPaths": "properties.shortest_paths",
+    "read_changes": "reading",
+    "read_graph": "reading",
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        if name not in _MODULES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        globals()[name] = getattr(importlib.import_module(f"{__name__}.{_MODULES[name]}"), name)
+        return globals()[name]
+
+    def __dir__() -> list[str]:
+        return __all__

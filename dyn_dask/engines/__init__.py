@@ -1,0 +1,1 @@
+"""Where shards live, and how their steps are repeated until no message is left."""

@@ -1,0 +1,217 @@
+"""The client's side of a graph: its labels, its lock, and the order of work in a batch."""
+
+from __future__ import annotations
+
+import copy
+import itertools
+import threading
+import time
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from dyn_dask.engines.engine import Blueprint, Engine, Outcomes
+from dyn_dask.engines.local import LocalEngine
+from dyn_dask.engines.shard import STORE, Shard
+from dyn_dask.errors import DynDaskError, InputError, VerificationError, check_choice
+from dyn_dask.parallel.team import available_cores
+from dyn_dask.properties.template import Property
+from dyn_dask.report import PropertyReport, Report
+from dyn_dask.store.batch import Batch
+from dyn_dask.store.edits import VertexChanges
+from dyn_dask.store.kernels import DUPLICATE_RULES
+from dyn_dask.store.vertices import Vertices
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+STRATEGIES = ("auto", "update", "recompute")
+PARTITIONS = ("auto", "hash", "range")
+# `auto` recomputes after a batch that lists more than this share of the edges.
+_RECOMPUTE_SHARE = 0.1
+_MAX_THREADS = 1024
+
+
+class Setting(NamedTuple):
+    """Where a graph runs."""
+
+    threads: int | None
+    client: Client | None
+    partition: str
+
+    @classmethod
+    def checked(cls, threads: int | None, client: Client | None, partition: str) -> Setting:
+        check_choice("partition", partition, PARTITIONS)
+        if threads is not None and not (
+            isinstance(threads, int | np.integer) and 1 <= threads <= _MAX_THREADS
+        ):
+            raise InputError(f"threads is {threads!r}; give an integer from 1 to {_MAX_THREADS}")
+        return cls(threads and int(threads), client, partition)
+
+
+class Coordinator:
+    """Turns labels into ids, checks a batch before any shard sees it, and undoes one that fails."""
+
+    def __init__(self, engine: Engine, vertices: Vertices, directed: bool, num_edges: int) -> None:
+        self.engine, self.vertices = engine, vertices
+        self.directed, self.num_edges = directed, num_edges
+        self.version = 0
+        self.properties: dict[str, Property] = {}
+        self.lock = threading.RLock()
+        self.closed = False
+        self._damage: BaseException | None = None
+        self._attempts = 0
+
+    @classmethod
+    def load(cls, blueprint: Blueprint, setting: Setting) -> Coordinator:
+        check_choice("duplicates", blueprint.duplicates, DUPLICATE_RULES)
+        engine: Engine
+        if setting.client is None:
+            engine, vertices = LocalEngine.load(blueprint, setting.threads or available_cores())
+        else:
+            from dyn_dask.engines.dask.loading import load
+
+            engine, vertices = load(blueprint, setting.client, setting.threads, setting.partition)
+        return cls(engine, vertices, blueprint.directed, sum(engine.each(Shard.count_edges)))
+
+    def reading(self) -> Coordinator:
+        """A context in which the graph is open and no other thread uses it."""
+        return self
+
+    def __enter__(self) -> None:
+        self.lock.acquire()
+        if self.closed or self._damage:
+            self.lock.release()
+            if self.closed:
+                raise DynDaskError("the graph is closed; read results before closing it")
+            kind = type(self._damage) if isinstance(self._damage, DynDaskError) else DynDaskError
+            raise kind(
+                f"a batch failed and could not be undone, so load the graph again: {self._damage}"
+            ) from self._damage
+
+    def __exit__(self, *_: object) -> None:
+        self.lock.release()
+
+    def ask(self, name: str, question: Callable[..., Any], *args: Any) -> Any:
+        return self.engine.one(None, Shard.ask, name, question, *args)
+
+    def lightest_edge(self) -> tuple[int, int, float] | None:
+        edges = filter(None, self.engine.each(Shard.lightest_edge))
+        return min(edges, key=lambda edge: edge[2], default=None)
+
+    def track(self, prop: Property, name: str) -> None:
+        with self.reading():
+            if not isinstance(name, str) or name == STORE:
+                raise InputError(f"name is {name!r}; give a non-empty string")
+            if prop._host is not None:
+                raise InputError(f"{prop!r} is already tracked; make a new one")
+            if name in self.properties:
+                raise InputError(f"{name!r} is already tracked; pass another name= to track")
+            make = prop._plan(self)
+            try:
+                self.engine.run(Shard.track, name, make)
+            except BaseException:
+                self.engine.each(Shard.untrack, name)
+                raise
+            prop._host, prop._name = self, name
+            self.properties[name] = prop
+
+    def untrack(self, prop: Property | str) -> None:
+        with self.reading():
+            name = prop.name if isinstance(prop, Property) else prop
+            if name not in self.properties or prop not in (name, self.properties[name]):
+                tracked = ", ".join(self.properties) or "nothing"
+                raise InputError(f"{prop!r} is not tracked by this graph, which tracks {tracked}")
+            self.engine.each(Shard.untrack, name)
+            self.properties.pop(name)._host = None
+
+    def apply(self, batch: Batch, strategy: str) -> Report:
+        if not isinstance(batch, Batch):
+            raise InputError(f"apply takes one Batch, not {batch!r:.60}")
+        if strategy not in STRATEGIES:
+            check_choice("strategy", strategy, STRATEGIES)
+        with self:
+            started = time.perf_counter()
+            batch = self.vertices.typed(batch)
+            for prop in self.properties.values():
+                prop._admit(batch)
+            if strategy == "auto":
+                large = len(batch) > _RECOMPUTE_SHARE * self.num_edges + 100
+                strategy = "recompute" if large else "update"
+
+            self._attempts += 1
+            edits = None
+            try:
+                edits = self.vertices.resolve(batch, self.directed)
+                outcomes = self.engine.apply(self._attempts, edits, strategy)
+            except BaseException:
+                self._undo(edits.vertices if edits else VertexChanges(len(self.vertices.alive)))
+                raise
+            changes = edits.vertices
+            self.vertices.commit(changes)
+
+            counts = outcomes[0][STORE].value
+            if len(outcomes) > 1:
+                counts = map(sum, zip(*(shard[STORE].value for shard in outcomes), strict=True))
+            inserted, deleted, reweighted, ignored = counts
+            self.num_edges += inserted - deleted
+            self.version += 1
+            properties = {name: _property_report(outcomes, name) for name in self.properties}
+            return Report(
+                self.version,
+                inserted,
+                deleted,
+                reweighted,
+                ignored + edits.ignored,
+                len(changes.added),
+                len(changes.removed),
+                time.perf_counter() - started,
+                properties,
+            )
+
+    def verify(self) -> None:
+        with self.reading():
+            audits = self.engine.each(Shard.audit)
+            faults = [audit.fault for audit in audits if audit.fault]
+            if not faults and sum(audit.imbalance for audit in audits) % 2**64:
+                faults.append("the two ends of an edge disagree")
+            if not faults and sum(audit.edges for audit in audits) != self.num_edges:
+                faults.append("the count of edges is wrong")
+            if faults:
+                raise VerificationError(f"the store is damaged: {faults[0]}")
+            outcomes = self.engine.run(Shard.verify)
+            for name, shard in itertools.product(self.properties, outcomes):
+                if (fault := shard[name].value) is not None:
+                    labels = (repr(self.vertices.name(v)) for v in fault.vertices)
+                    raise VerificationError(f"{name} is wrong: {fault.message.format(*labels)}")
+
+    def copy(self) -> Coordinator:
+        with self.reading():
+            vertices = copy.deepcopy(self.vertices)
+            twin = Coordinator(self.engine.copy(), vertices, self.directed, self.num_edges)
+            twin.version, twin._attempts = self.version, self._attempts
+            twin.properties = {name: p._copied_to(twin) for name, p in self.properties.items()}
+            return twin
+
+    def close(self) -> None:
+        with self.lock:
+            if not self.closed:
+                self.closed = True
+                self.engine.close()
+                self.vertices.close()
+
+    def _undo(self, changes: VertexChanges) -> None:
+        try:
+            self.engine.undo(self._attempts, changes)
+            self.vertices.undo()
+        except BaseException as error:
+            self._damage = error
+
+
+def _property_report(outcomes: Outcomes, name: str) -> PropertyReport:
+    work, seconds, exchanges = outcomes[0][name]
+    if len(outcomes) == 1:
+        return PropertyReport(*work, seconds)
+    seconds = max(shard[name].seconds for shard in outcomes)
+    return PropertyReport(work.strategy, work.affected, work.changed, exchanges, seconds)

@@ -1,0 +1,67 @@
+"""What a graph needs of the place where its shards live."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple, Self, TypeVar
+
+from dyn_dask.parallel.arrays import Array
+from dyn_dask.properties.steps import Finished, Steps
+from dyn_dask.store.edits import VertexChanges
+from dyn_dask.store.vertices import Edits
+
+Result = TypeVar("Result")
+# For each shard, the result of each of the steps that ran on it.
+Outcomes = list[dict[str, Finished]]
+
+
+class LabelledEdges(NamedTuple):
+    """Edges as a file or a user gives them, with checked columns."""
+
+    source: Array
+    target: Array
+    weight: Array
+    # Vertices that exist whether or not they have an edge.
+    vertices: Array
+
+
+# Some of a graph's edges, or a picklable function that reads them wherever they are needed.
+Part = LabelledEdges | Callable[[], LabelledEdges]
+
+
+class Blueprint(NamedTuple):
+    """A graph to be loaded. If any part has text labels, the integers of the others are text too."""
+
+    parts: Iterable[Part]
+    directed: bool
+    duplicates: str
+
+
+class Engine(ABC):
+    """Calls `Shard`'s methods where the shards are. It knows no property and no label."""
+
+    @abstractmethod
+    def run(self, start: Callable[..., dict[str, Steps[Any]]], *args: Any) -> Outcomes:
+        """Run the steps `start(shard, *args)` to their end, on all shards together."""
+
+    @abstractmethod
+    def apply(self, batch: int, edits: Edits, strategy: str) -> Outcomes:
+        """Give each shard its part of a batch, and run the steps of `Shard.apply`."""
+
+    @abstractmethod
+    def undo(self, batch: int, vertices: VertexChanges) -> None:
+        """Take back what a failed `apply` did."""
+
+    @abstractmethod
+    def each(self, method: Callable[..., Result], *args: Any) -> list[Result]:
+        """`method(shard, *args)` for every shard."""
+
+    @abstractmethod
+    def one(self, v: int | None, method: Callable[..., Result], *args: Any) -> Result:
+        """`method(shard, *args)` for the shard that owns `v`, or for any."""
+
+    @abstractmethod
+    def copy(self) -> Self: ...
+
+    @abstractmethod
+    def close(self) -> None:
+        """Free the shards."""

@@ -1,0 +1,71 @@
+"""The local engine: one shard, in this process."""
+
+import copy
+from collections.abc import Callable
+from typing import Any, Self
+
+from dyn_dask.engines.engine import Blueprint, Engine, Outcomes, Result
+from dyn_dask.engines.numbering import RepeatedEdgeError, distinct, encode, label_columns
+from dyn_dask.engines.shard import Shard
+from dyn_dask.parallel.team import Team
+from dyn_dask.properties.steps import Rounds, Steps, addressed
+from dyn_dask.store.edits import VertexChanges, concatenate, in_order
+from dyn_dask.store.store import DuplicateEdgeError, Placement, Store
+from dyn_dask.store.vertices import Edits, Vertices
+
+
+class LocalEngine(Engine):
+    def __init__(self, shard: Shard) -> None:
+        self.shard = shard
+
+    @classmethod
+    def load(cls, blueprint: Blueprint, threads: int) -> tuple[Self, Vertices]:
+        team = Team(threads)
+        parts = [part() if callable(part) else part for part in blueprint.parts]
+        vertices = Vertices(distinct(label_columns(parts)), team)
+        # Each part is let go as soon as it is encoded, which halves the peak.
+        edges = concatenate(
+            [encode(parts.pop(0), vertices, blueprint.directed) for _ in range(len(parts))]
+        )
+        try:
+            store = Store(
+                edges,
+                vertices.count,
+                directed=blueprint.directed,
+                duplicates=blueprint.duplicates,
+                team=team,
+                placement=Placement(),
+            )
+        except DuplicateEdgeError as error:
+            u, v = map(vertices.name, error.args)
+            raise RepeatedEdgeError(u, v, blueprint.duplicates) from None
+        return cls(Shard(store)), vertices
+
+    def run(self, start: Callable[..., dict[str, Steps[Any]]], *args: Any) -> Outcomes:
+        rounds = Rounds(start(self.shard, *args))
+        post = rounds.advance({})
+        while rounds.running:
+            post = rounds.advance(addressed(post, 0, 0))
+        return [rounds.finished]
+
+    def apply(self, batch: int, edits: Edits, strategy: str) -> Outcomes:
+        self.shard.begin(batch, edits.vertices)
+        edges = edits.edges
+        if edits.position is not None:
+            edges = in_order([edits.events(), self.shard.store.dropped_edges()])
+        return self.run(Shard.apply, edges, strategy)
+
+    def undo(self, batch: int, vertices: VertexChanges) -> None:
+        self.shard.undo(batch, vertices)
+
+    def each(self, method: Callable[..., Result], *args: Any) -> list[Result]:
+        return [method(self.shard, *args)]
+
+    def one(self, v: int | None, method: Callable[..., Result], *args: Any) -> Result:
+        return method(self.shard, *args)
+
+    def copy(self) -> Self:
+        return type(self)(copy.deepcopy(self.shard))
+
+    def close(self) -> None:
+        del self.shard

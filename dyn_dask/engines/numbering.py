@@ -1,0 +1,84 @@
+"""Giving dense ids to the labels of a graph that is being loaded.
+
+Integers are numbered in their order, and strings as they first appear. Either way a file's
+neighbours tend to get nearby ids, which caches and partitions both gain from.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from dyn_dask.engines.engine import LabelledEdges
+from dyn_dask.errors import InputError
+from dyn_dask.parallel.arrays import Array
+from dyn_dask.store.columns import Label, as_text, is_text
+from dyn_dask.store.edits import Edges
+from dyn_dask.store.labels import DIRECT_SPAN, IntegerLabels, TextLabels
+from dyn_dask.store.vertices import Vertices
+
+# Labels hashed at a time, which bounds the temporary arrays.
+_STRIDE = 1 << 22
+
+
+class RepeatedEdgeError(InputError):
+    """The rule for duplicates refuses the repeats of an edge."""
+
+    def __init__(self, source: Label, target: Label, rule: str) -> None:
+        super().__init__(source, target, rule)
+        self.ends = source, target
+
+    def __str__(self) -> str:
+        if self.args[2] == "sum":
+            return f"the weights of the repeated edge {self.ends} overflow float64 when summed"
+        return (
+            f"edge {self.ends} is listed more than once; remove the repeat, or set duplicates "
+            "(--duplicates) to min, max, sum or last"
+        )
+
+
+def label_columns(parts: Sequence[LabelledEdges]) -> list[Array]:
+    """The columns of labels, those of a text graph interleaved as they were in the file."""
+    columns = []
+    for source, target, _, vertices in parts:
+        if is_text(source) or is_text(target):
+            columns += [np.stack([as_text(source), as_text(target)], axis=1).ravel(), vertices]
+        else:
+            columns += [source, target, vertices]
+    return columns
+
+
+def distinct(columns: Sequence[Array]) -> Array:
+    """Each label once, in the order of its id."""
+    columns = [column for column in columns if len(column)]
+    if not columns:
+        return np.zeros(0, np.int64)
+    if any(map(is_text, columns)):
+        labels: dict[str, None] = {}
+        for column in columns:
+            labels.update(dict.fromkeys(as_text(column).tolist()))
+        return np.array(list(labels), object)
+    least, greatest = min(map(np.min, columns)), max(map(np.max, columns))
+    if least >= 0 and greatest < DIRECT_SPAN * sum(map(len, columns)):
+        seen = np.zeros(greatest + 1, np.bool_)
+        for column in columns:
+            seen[column] = True
+        return np.flatnonzero(seen)
+
+    import pandas as pd
+
+    found = np.zeros(0, np.int64)
+    for column in columns:
+        for start in range(0, len(column), _STRIDE):
+            found = np.concatenate([found, pd.unique(column[start : start + _STRIDE])])
+    return np.sort(pd.unique(found))
+
+
+def encode(
+    part: LabelledEdges, table: Vertices | IntegerLabels | TextLabels, directed: bool
+) -> Edges:
+    """A part's edges in ids."""
+    convert = as_text if is_text(table.label) else np.asarray
+    source, target = (table.find(convert(column)) for column in (part.source, part.target))
+    if not directed:
+        source, target = np.minimum(source, target), np.maximum(source, target)
+    return Edges(source, target, np.require(part.weight, requirements="CAW"))

@@ -1,0 +1,81 @@
+"""A shard: a store, and each tracked property's state for it. Every engine runs these methods."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from dyn_dask.parallel.arrays import Array
+from dyn_dask.properties.steps import Steps, at_once
+from dyn_dask.properties.template import State
+from dyn_dask.store.audit import Audit, audit
+from dyn_dask.store.edits import Edges, VertexChanges, concatenate
+from dyn_dask.store.store import Store, list_edges
+
+# The name under which the store reports, beside the properties. No property may have it.
+STORE = ""
+
+
+class Shard:
+    def __init__(self, store: Store) -> None:
+        self.store = store
+        self.states: dict[str, State] = {}
+        self._batch: int | None = None  # The one whose journals are open.
+
+    # These return steps, which an engine runs on every shard together.
+
+    def track(self, name: str, make: Callable[[Store], State]) -> dict[str, Steps[Any]]:
+        self.states[name] = make(self.store)
+        return {name: self.states[name].compute()}
+
+    def apply(self, events: Edges, strategy: str) -> dict[str, Steps[Any]]:
+        """Change the store, and then bring each property up to date. `begin` comes first."""
+        steps: dict[str, Steps[Any]] = {STORE: at_once(self.store.apply(events))}
+        for name, state in self.states.items():
+            steps[name] = state.update() if strategy == "update" else state.recompute()
+        return steps
+
+    def verify(self) -> dict[str, Steps[Any]]:
+        return {name: state.verify() for name, state in self.states.items()}
+
+    # These need no other shard.
+
+    def begin(self, batch: int, vertices: VertexChanges) -> None:
+        self._batch = None
+        self.store.begin(vertices)
+        for state in self.states.values():
+            state.begin()
+        self._batch = batch
+
+    def undo(self, batch: int, vertices: VertexChanges) -> None:
+        """Take back a batch that failed, however far it came on this shard."""
+        if self._batch != batch:
+            self.begin(batch, vertices)
+        for state in self.states.values():
+            state.undo()
+        self.store.undo()
+
+    def untrack(self, name: str) -> None:
+        self.states.pop(name, None)
+
+    def ask(self, name: str, question: Callable[..., Any], *args: Any) -> Any:
+        return question(self.states[name], *args)
+
+    def audit(self) -> Audit:
+        return audit(self.store)
+
+    def edges(self) -> Edges:
+        return concatenate(list(self.store.edges()))
+
+    def count_edges(self) -> int:
+        return self.store.count_edges()
+
+    def lightest_edge(self) -> tuple[int, int, float] | None:
+        return self.store.lightest_edge()
+
+    def has_edge(self, u: int, v: int) -> bool:
+        ends = np.array([[u], [v]], np.int32)
+        return not np.isnan(self.store.weights(*ends)[0])
+
+    def neighbors(self, v: int) -> Array:
+        return list_edges(self.store.graph.outgoing, np.array([v], np.int32)).target

@@ -1,0 +1,22 @@
+"""The exceptions that dyn-dask raises."""
+
+
+class DynDaskError(Exception):
+    """The base of every error that dyn-dask raises."""
+
+
+class InputError(DynDaskError, ValueError):
+    """A file, batch or argument was refused. The graph is as it was."""
+
+
+class VerificationError(DynDaskError):
+    """The store or a tracked property failed its check."""
+
+
+class ClusterError(DynDaskError):
+    """The Dask cluster cannot serve the graph: it is closed, or a worker is gone."""
+
+
+def check_choice(option: str, value: object, choices: tuple[str, ...]) -> None:
+    if not isinstance(value, str) or value not in choices:
+        raise InputError(f"{option} is {value!r}; choose one of {', '.join(choices)}")

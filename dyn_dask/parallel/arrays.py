@@ -1,0 +1,63 @@
+"""Arrays that grow in amortised constant time, and the hash that scatters keys over them."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dyn_dask.parallel.jit import helper
+
+Array = NDArray[Any]
+
+# Room kept behind a growing array. Pages that were never written take no memory.
+HEADROOM = 1.5
+_GOLDEN_RATIO = np.uint64(0x9E3779B97F4A7C15)
+_HALF = np.uint64(32)
+
+
+def grown(array: Array, length: int, fill: Any = None) -> Array:
+    """`array` extended to `length` with `fill`, or with zeros, which are not written.
+
+    The result is the front of a longer buffer, and the next call extends it in place. So only
+    the result may be used from here on.
+    """
+    if length <= len(array):
+        return array
+    buffer = array.base
+    if not (
+        isinstance(buffer, np.ndarray)
+        and buffer.flags.owndata
+        and buffer.dtype == array.dtype
+        and len(buffer) >= length
+    ):
+        buffer = np.zeros(int(length * HEADROOM) + 16, array.dtype)
+        buffer[: len(array)] = array
+    if fill is not None:
+        buffer[len(array) : length] = fill
+    return buffer[:length]
+
+
+@helper
+def scatter(key: int, slots: int) -> int:
+    """A place in `range(slots)`, for up to 2^32 slots, that depends on every bit of `key`."""
+    mixed = np.uint64(key) * _GOLDEN_RATIO
+    mixed = (mixed ^ (mixed >> _HALF)) * _GOLDEN_RATIO
+    return np.int64((mixed >> _HALF) * np.uint64(slots) >> _HALF)  # type: ignore[return-value]
+
+
+@helper
+def next_slot(slot: int, slots: int) -> int:
+    """The slot that linear probing tries after `slot`."""
+    return slot + 1 if slot + 1 < slots else 0
+
+
+@helper
+def wraps_past(home: int, hole: int, slot: int) -> bool:
+    """Whether probing from `home` crosses `hole` before it reaches `slot`.
+
+    Deletion from a linear-probing table moves every such entry back into the hole, so the
+    tables need no tombstones.
+    """
+    if hole < slot:
+        return home <= hole or home > slot
+    return slot < home <= hole

@@ -1,0 +1,144 @@
+"""Machine operations that numba lacks: atomics, prefetch, stack arrays, giving up the core."""
+
+import ctypes
+import sys
+from typing import Any
+
+from llvmlite import binding, ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+from numba.np.arrayobj import populate_array
+
+_BYTE, _INT = ir.IntType(8), ir.IntType(32)
+
+if sys.platform == "win32":
+    _yield = ctypes.windll.kernel32.SwitchToThread
+else:
+    _yield = ctypes.CDLL(None).sched_yield
+# Calling by name keeps this process's addresses out of the disk cache.
+binding.add_symbol("dyn_dask_yield", ctypes.cast(_yield, ctypes.c_void_p).value)
+
+
+def _element(context: Any, builder: Any, signature: Any, args: Any, *, check: bool = True) -> Any:
+    """The address of `args[0][args[1]]`."""
+    array = context.make_array(signature.args[0])(context, builder, args[0])
+    index = context.cast(builder, args[1], signature.args[1], types.intp)
+    return cgutils.get_item_pointer(
+        context,
+        builder,
+        signature.args[0],
+        array,
+        [index],
+        boundscheck=check and context.enable_boundscheck,
+    )
+
+
+def _lock_field(builder: Any, record_type: Any, record: Any) -> Any:
+    return cgutils.get_record_member(builder, record, record_type.offset("lock"), _BYTE)
+
+
+def _array_at(context: Any, builder: Any, array_type: Any, address: Any, length: Any) -> Any:
+    item = context.get_data_type(array_type.dtype)
+    size = context.get_constant(types.intp, context.get_abi_sizeof(item))
+    array = context.make_array(array_type)(context, builder)
+    data = builder.bitcast(address, item.as_pointer())
+    populate_array(array, data=data, shape=[length], strides=[size], itemsize=size, meminfo=None)
+    return array._getvalue()
+
+
+@intrinsic
+def prefetch(_: Any, array: Any, index: Any) -> Any:
+    """Start loading `array[index]` into the cache. Any index is harmless."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        address = _element(context, builder, signature, args, check=False)
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _INT, _INT, _INT])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        read, keep, data = _INT(0), _INT(3), _INT(1)
+        builder.call(function, [builder.bitcast(address, cgutils.voidptr_t), read, keep, data])
+
+    return types.void(array, index), emit
+
+
+@intrinsic
+def fetch_add(_: Any, array: Any, index: Any, amount: Any) -> Any:
+    """Add to the integer `array[index]` atomically, and return what it held."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        address = _element(context, builder, signature, args)
+        return builder.atomic_rmw("add", address, args[2], "seq_cst")
+
+    return array.dtype(array, index, array.dtype), emit
+
+
+@intrinsic
+def load(_: Any, array: Any, index: Any) -> Any:
+    """Read the integer `array[index]`, and see all that its writer did before writing it."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        address = _element(context, builder, signature, args)
+        return builder.load_atomic(address, "acquire", array.dtype.bitwidth // 8)
+
+    return array.dtype(array, index), emit
+
+
+@intrinsic
+def try_lock(_: Any, record: Any) -> Any:
+    """Take the record's one-byte `lock` field if it is free, and say whether it was."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        held = builder.atomic_rmw("xchg", _lock_field(builder, record, args[0]), _BYTE(1), "acquire")
+        return builder.icmp_unsigned("==", held, _BYTE(0))
+
+    return types.boolean(record), emit
+
+
+@intrinsic
+def unlock(_: Any, record: Any) -> Any:
+    """Release the record's `lock` field."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        builder.store_atomic(_BYTE(0), _lock_field(builder, record, args[0]), "release", 1)
+
+    return types.void(record), emit
+
+
+@intrinsic
+def yield_core(_: Any) -> Any:
+    """Let another thread have this core."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        kind = ir.FunctionType(_INT, [])
+        builder.call(cgutils.get_or_insert_function(builder.module, kind, "dyn_dask_yield"), [])
+
+    return types.void(), emit
+
+
+@intrinsic(prefer_literal=True)
+def stack_array(_: Any, length: Any, dtype: Any) -> Any:
+    """An uninitialised array of constant length, which lives until the caller returns."""
+    if not isinstance(length, types.IntegerLiteral):
+        return None
+    array_type = types.Array(dtype.dtype, 1, "C")
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        item = context.get_data_type(array_type.dtype)
+        address = cgutils.alloca_once(builder, item, size=length.literal_value)
+        count = context.get_constant(types.intp, length.literal_value)
+        return _array_at(context, builder, array_type, address, count)
+
+    return array_type(length, dtype), emit
+
+
+@intrinsic
+def as_int32(_: Any, array: Any) -> Any:
+    """The memory of a contiguous array of 8-byte items, seen as twice as many int32."""
+    array_type = types.Array(types.int32, 1, "C")
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        source = context.make_array(array)(context, builder, args[0])
+        length = builder.add(source.nitems, source.nitems)
+        return _array_at(context, builder, array_type, source.data, length)
+
+    return array_type(array), emit

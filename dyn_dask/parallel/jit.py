@@ -1,0 +1,112 @@
+"""The jit defaults and the disk cache.
+
+Kernels never enter one of numba's threading layers. They release the GIL and a `Team` runs them
+on plain threads, so neither the workqueue layer's abort under two callers nor GNU OpenMP's death
+after a fork can happen, and one compiled body serves one thread or many.
+
+Kernels are compiled without numba's runtime. They cannot allocate, so every array is NumPy's
+(which asks for huge pages), and handing a tuple of arrays to a helper costs no reference count
+for threads to fight over.
+"""
+
+import contextlib
+import functools
+import hashlib
+import os
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import locket
+import numba
+from numba.core import event
+from numba.core.compiler_lock import global_compiler_lock
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_DEFAULTS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+_PACKAGE = Path(__file__).parent.parent
+# The folders that hold jitted code. A kernel calls only into its own and earlier ones.
+_LAYERS = ("parallel", "store", "properties")
+
+
+def helper(function: Function) -> Function:
+    """Compile a function that only kernels call. It is inlined into them."""
+    return cast(
+        Function, numba.njit(forceinline=True, no_cpython_wrapper=True, **_DEFAULTS)(function)
+    )
+
+
+def slicing_helper(function: Function) -> Function:
+    """A helper that returns part of an array, which numba allows only if it is pasted in place."""
+    return cast(Function, numba.njit(inline="always", **_DEFAULTS)(function))
+
+
+def rare_helper(function: Function) -> Function:
+    """Compile a helper that is off the hot path, and is not worth inlining."""
+    return cast(Function, numba.njit(no_cpython_wrapper=True, **_DEFAULTS)(function))
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that Python calls, and keep it on disk. No kernel calls another."""
+    dispatcher = numba.njit(nogil=True, **_DEFAULTS)(function)
+    folder = _cache_folder(function.__module__.split(".")[1])
+    if folder is not None and not numba.config.DISABLE_JIT:
+        _cache_in(folder, dispatcher)
+    return cast(Function, dispatcher)
+
+
+@contextlib.contextmanager
+def on_compile(notify: Callable[[], None]) -> Iterator[None]:
+    """Call `notify` whenever this process compiles code that the disk cache lacks."""
+
+    class Listener(event.Listener):  # type: ignore[misc]
+        def on_start(self, _: object) -> None:
+            notify()
+
+        def on_end(self, _: object) -> None:
+            pass
+
+    with event.install_listener("numba:compile", Listener()):
+        yield
+
+
+@functools.cache
+def _cache_folder(layer: str) -> Path | None:
+    """Where a layer's kernels are kept, or None if that place cannot be written.
+
+    numba notices an edit only to a kernel's own file, and ignores bounds checking. So the folder
+    is named after both that setting and every source file that the layer's kernels can reach.
+    """
+    digest = hashlib.sha256(f"{numba.__version__} {numba.config.BOUNDSCHECK}".encode())
+    for name in _LAYERS[: _LAYERS.index(layer) + 1]:
+        for path in sorted((_PACKAGE / name).rglob("*.py")):
+            digest.update(path.read_bytes())
+    try:
+        root = numba.config.CACHE_DIR or os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
+        folder = Path(root) / "dyn-dask" / f"{layer}-{digest.hexdigest()[:16]}"
+        folder.mkdir(parents=True, exist_ok=True)
+    except (OSError, RuntimeError):
+        return None
+    return folder if os.access(folder, os.W_OK) else None
+
+
+def _cache_in(folder: Path, dispatcher: Any) -> None:
+    with global_compiler_lock:
+        users_choice, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+        try:
+            dispatcher.enable_caching()
+        finally:
+            numba.config.CACHE_DIR = users_choice
+
+    compile_or_load = dispatcher.compile
+
+    # numba's index is not safe against two processes that save at once. The lock also lets
+    # workers that start together compile each kernel once between them.
+    def compile_alone(signature: object) -> object:
+        with global_compiler_lock, contextlib.ExitStack() as held:
+            with contextlib.suppress(OSError):  # The folder was cleared, or cannot be locked.
+                held.enter_context(locket.lock_file(str(folder / f"{dispatcher.__name__}.lock")))
+            return compile_or_load(signature)
+
+    dispatcher.compile = compile_alone

@@ -1,0 +1,165 @@
+"""Teams of threads that run one kernel together.
+
+Every member runs the same kernel with its own `Thread` as first argument, takes its share of the
+work, and meets the others at `barrier`. A team of one is the calling thread and costs nothing, so
+small jobs stay there. Helper threads sleep between jobs: an idle graph uses no CPU.
+"""
+
+import os
+import threading
+from collections.abc import Callable
+from queue import SimpleQueue
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from dyn_dask.parallel.arrays import Array
+from dyn_dask.parallel.intrinsics import fetch_add, load, try_lock, yield_core
+from dyn_dask.parallel.jit import helper, rare_helper
+
+Result = TypeVar("Result")
+
+# Items of work that earn one more thread. Waking it costs as much as about a thousand of them.
+# Zero uses every thread on any input.
+GRAIN = 1024
+# Checks of a barrier before yielding the core. More is quicker on free cores, fewer on shared ones.
+_SPINS = 2000
+# Places in `Thread.signals`, each on a cache line of its own.
+_ARRIVED, _PASSED, _FAILED = 0, 8, 16
+
+
+class Thread(NamedTuple):
+    """One member's view of its team."""
+
+    rank: int
+    size: int
+    # The team is the right size while the work in hand is in [fewest, most).
+    fewest: int
+    most: int
+    signals: Array
+
+
+class _AbandonedError(Exception):
+    """Another member failed, so the barrier will never open."""
+
+
+class Team:
+    """Runs kernels on up to `threads` threads, as many as the work deserves."""
+
+    def __init__(self, threads: int) -> None:
+        self.threads = threads
+        self._grain = GRAIN
+        self._alone = self._member(0, 1, np.zeros(0, np.int64))
+
+    def run(self, work: int, kernel: Callable[..., Result], *args: Any) -> Result:
+        """Run `kernel(thread, *args)` on `work` items, and return the first member's result."""
+        if work < self._alone.most:
+            return kernel(self._alone, *args)
+        size = min(self.threads, int(work) // self._grain) if self._grain else self.threads
+        signals = np.zeros(_FAILED + 1, np.int64)
+        outcomes: SimpleQueue[BaseException | None] = SimpleQueue()
+        started, failures = 0, []
+        try:
+            for rank in range(1, size):
+                _idle_helper().put((kernel, (self._member(rank, size, signals), *args), outcomes))
+                started += 1
+            result = kernel(self._member(0, size, signals), *args)
+        except BaseException as error:
+            signals[_FAILED] = 1
+            failures.append(error)
+        # Even Ctrl-C waits for the helpers: they are writing to the caller's arrays.
+        while started:
+            try:
+                failure = outcomes.get()
+                started -= 1
+            except KeyboardInterrupt as error:
+                failure = error
+            if failure is not None:
+                failures.append(failure)
+        if failures:
+            raise next(error for error in failures if not isinstance(error, _AbandonedError))
+        return result
+
+    def alone(self, kernel: Callable[..., Result], *args: Any) -> Result:
+        """Run a kernel that cannot be shared."""
+        return kernel(self._alone, *args)
+
+    def _member(self, rank: int, size: int, signals: Array) -> Thread:
+        # The gap between the two bounds keeps a wavering frontier from resizing the team often.
+        fewest = 1 if size == 1 else max(1, size * self._grain // 8)
+        most = 2**62 if size == self.threads else 2 * size * self._grain
+        return Thread(rank, size, fewest, most, signals)
+
+
+def available_cores() -> int:
+    """The cores that this process may use."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+_idle: list[SimpleQueue[Any]] = []
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_idle.clear)  # A child inherits no threads.
+
+
+def _idle_helper() -> SimpleQueue[Any]:
+    """The job queue of a sleeping helper thread, or of a new one."""
+    try:
+        return _idle.pop()
+    except IndexError:
+        jobs: SimpleQueue[Any] = SimpleQueue()
+        threading.Thread(target=_serve, args=(jobs,), name="dyn-dask-kernel", daemon=True).start()
+        return jobs
+
+
+def _serve(jobs: SimpleQueue[Any]) -> None:
+    while True:
+        kernel, args, outcomes = jobs.get()
+        failure = None
+        try:
+            kernel(*args)
+        except BaseException as error:
+            args[0].signals[_FAILED] = 1
+            failure = error
+        del args  # A sleeping helper must not keep a closed graph's arrays alive.
+        _idle.append(jobs)
+        outcomes.put(failure)
+
+
+@helper
+def barrier(thread: Thread) -> None:
+    """Wait until every member has come here."""
+    if thread.size > 1:
+        _meet(thread.signals, thread.size)
+
+
+@rare_helper
+def _meet(signals: Array, size: int) -> None:
+    passed = load(signals, _PASSED)
+    if fetch_add(signals, _ARRIVED, 1) == size - 1:
+        signals[_ARRIVED] = 0
+        fetch_add(signals, _PASSED, 1)
+    spins = 0
+    while load(signals, _PASSED) == passed:
+        spins += 1
+        if spins > _SPINS:
+            if load(signals, _FAILED):
+                raise _AbandonedError
+            yield_core()
+
+
+@helper
+def share(thread: Thread, count: int) -> tuple[int, int]:
+    """This member's part of `range(count)`, as its start and stop."""
+    return count * thread.rank // thread.size, count * (thread.rank + 1) // thread.size
+
+
+@helper
+def lock(record: Any) -> None:
+    """Take a record's `lock` field, which its holder keeps for a few instructions only."""
+    spins = 0
+    while not try_lock(record):
+        spins += 1
+        if spins > _SPINS:
+            yield_core()

@@ -1,0 +1,139 @@
+"""Propagate: relax edges outward from the frontier until it is empty.
+
+Each round expands about the nearest quarter of the frontier, found by sampling, as in the
+rho-stepping of Dong, Gu, Sun and Zhang (SPAA 2021). Unlike a bucket width, a share needs no tuning
+to the weights. A round's vertices are independent, so threads share them and prefetch their
+edges, which a heap does not allow.
+
+The price is that a vertex may be expanded before its distance is final, and again later. On some
+inputs (many shortcuts along one path) that waste would grow quadratically. So it is counted, and
+once it outweighs the useful work, `dijkstra` finishes the job.
+
+Any order of relaxations ends at the same distances, bit for bit: rounded addition is monotone, so
+the least fixpoint is unique.
+"""
+
+import numpy as np
+
+from dyn_dask.parallel.arrays import Array, scatter
+from dyn_dask.parallel.intrinsics import fetch_add, prefetch, stack_array, unlock
+from dyn_dask.parallel.jit import helper, kernel
+from dyn_dask.parallel.queues import CHUNK, Queue, claim, current, flush, next_round, push
+from dyn_dask.parallel.team import Thread, lock, share
+from dyn_dask.properties.shortest_paths.rule import extend
+from dyn_dask.properties.shortest_paths.select import CHANGES_AHEAD, VERTICES_AHEAD
+from dyn_dask.properties.shortest_paths.tree import Tree, offer, publish, remember
+from dyn_dask.store.adjacency import prefetch_blocks, prefetch_neighbors, slots
+from dyn_dask.store.kernels import Topology, owns
+from dyn_dask.store.pool import Adjacency
+
+# A round expands the vertices up to the `_NEAREST`th of `_SAMPLES`. More means fewer rounds and
+# fewer looks at waiting vertices, but more of them expanded too early.
+_SAMPLES, _NEAREST = 32, 8
+# A frontier up to this size is expanded whole.
+_SMALL_FRONTIER = 32
+# Repeated expansions that are allowed on top of one for each first expansion.
+PATIENCE = 4096
+
+
+@kernel
+def expand(thread: Thread, tree: Tree, graph: Topology, border: Queue, credit: Array) -> int:
+    """Run rounds while `credit[0]` lasts, and return how many. Improved mirrors go to `border`."""
+    near = stack_array(CHUNK, np.int32)
+    rounds = 0
+    while next_round(thread, tree.frontier, credit[0] < 0):
+        rounds += 1
+        horizon = _horizon(tree, current(tree.frontier))
+        earned = 0
+        while True:
+            chunk = claim(thread, tree.frontier)
+            if len(chunk) == 0:
+                break
+            for v in chunk:
+                prefetch(tree.node, v)
+            count = 0
+            for v in chunk:
+                if not owns(graph, v):
+                    push(thread, border, v)  # It stays queued, and so comes here once.
+                elif tree.node[v].distance > horizon:
+                    push(thread, tree.frontier.waiting, v)
+                else:
+                    near[count] = v
+                    count += 1
+            earned += _relax_edges(thread, tree, graph.outgoing, near[:count])
+        fetch_add(credit, 0, earned)
+    flush(thread, border)
+    publish(thread, tree)
+    return rounds
+
+
+@helper
+def _horizon(tree: Tree, vertices: Array) -> float:
+    """The greatest distance that this round expands."""
+    size = len(vertices)
+    if size <= _SMALL_FRONTIER:
+        return np.inf
+    nearest = stack_array(_NEAREST, np.float64)
+    nearest[:] = np.inf
+    for sample in range(_SAMPLES):
+        distance = tree.node[vertices[scatter(size + sample, size)]].distance
+        for i in range(_NEAREST):
+            nearest[i], distance = min(nearest[i], distance), max(nearest[i], distance)
+    return nearest[_NEAREST - 1]
+
+
+@helper
+def _relax_edges(thread: Thread, tree: Tree, outgoing: Adjacency, vertices: Array) -> int:
+    """Relax the edges of `vertices`, and return the edges seen first less those seen again."""
+    earned = 0
+    prefetch_blocks(outgoing, vertices, True)
+    for i in range(-VERTICES_AHEAD, len(vertices)):
+        if i + VERTICES_AHEAD < len(vertices):
+            prefetch_neighbors(outgoing, vertices[i + VERTICES_AHEAD], tree.node)
+        if i < 0:
+            continue
+        u = vertices[i]
+        node = tree.node[u]
+        lock(node)
+        above, again = node.distance, node.expanded
+        node.queued, node.expanded = False, True
+        unlock(node)
+        earned += (1 + outgoing.block[u].degree) * (-1 if again else 1)
+        for slot in slots(outgoing, u):
+            distance = extend(tree.rule, above, outgoing.weight[slot])
+            offer(thread, tree, outgoing.neighbor[slot], distance, u)
+    return earned
+
+
+@kernel
+def accept_offers(thread: Thread, tree: Tree, offers: Array) -> None:
+    start, stop = share(thread, len(offers))
+    for i in range(start, stop):
+        prefetch(tree.node, offers[min(i + CHANGES_AHEAD, stop - 1)].vertex)
+        offer(thread, tree, offers[i].vertex, offers[i].distance, offers[i].parent)
+    publish(thread, tree)
+
+
+@kernel
+def adopt(thread: Thread, tree: Tree, entries: Array) -> None:
+    """Give mirrors the values that their owners have settled on."""
+    start, stop = share(thread, len(entries))
+    for i in range(start, stop):
+        prefetch(tree.node, entries[min(i + CHANGES_AHEAD, stop - 1)].vertex)
+        remember(thread, tree, entries[i].vertex)
+        node = tree.node[entries[i].vertex]
+        node.distance, node.parent = entries[i].distance, entries[i].parent
+    publish(thread, tree)
+
+
+@kernel
+def settle(thread: Thread, node: Array, journal: Array, tally: Array) -> None:
+    """Clear the flags of the journalled nodes, and add how many of them changed to `tally[0]`."""
+    start, stop = share(thread, len(journal))
+    changed = 0
+    for i in range(start, stop):
+        prefetch(node, journal[min(i + CHANGES_AHEAD, stop - 1)].vertex)
+        old, new = journal[i], node[journal[i].vertex]
+        new.journalled = new.queued = new.expanded = False
+        changed += (old.distance != new.distance) | (old.parent != new.parent)
+    fetch_add(tally, 0, changed)

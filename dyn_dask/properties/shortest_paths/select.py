@@ -1,0 +1,127 @@
+"""Select: find the vertices that a batch affects, and give them a first distance.
+
+A deleted or heavier edge matters only if it is in the tree. Then the whole subtree under it is
+cut off *before* anything is relaxed: otherwise a vertex could hang itself on its own descendant.
+Each cut vertex then pulls the best distance that its in-neighbours have, and each new or lighter
+edge is relaxed. Whatever improves is the first frontier of `propagate`.
+
+The two steps follow Srinivasan, Riazi, Norris, Das and Bhowmick (HiPC 2018), whose version
+interleaves the cutting with the relaxing.
+"""
+
+import numpy as np
+
+from dyn_dask.parallel.arrays import Array
+from dyn_dask.parallel.intrinsics import prefetch, stack_array
+from dyn_dask.parallel.jit import helper, kernel
+from dyn_dask.parallel.queues import CHUNK, claim, next_round
+from dyn_dask.parallel.team import Thread, share
+from dyn_dask.properties.shortest_paths.rule import extend
+from dyn_dask.properties.shortest_paths.tree import Tree, cut, offer, publish
+from dyn_dask.store.adjacency import neighbors, prefetch_blocks, prefetch_neighbors, slots
+from dyn_dask.store.edits import NO_VERTEX, NetChanges
+from dyn_dask.store.kernels import Topology
+from dyn_dask.store.pool import Adjacency
+
+# How many changes, and how many vertices' neighbours, are prefetched ahead of the one in hand.
+CHANGES_AHEAD = 16
+VERTICES_AHEAD = 4
+
+
+@helper
+def _prefetch_ends(tree: Tree, changes: NetChanges, i: int) -> None:
+    if i < len(changes.source):
+        prefetch(tree.node, changes.source[i])
+        prefetch(tree.node, changes.target[i])
+
+
+@kernel
+def cut_tree_edges(thread: Thread, tree: Tree, changes: NetChanges, directed: bool) -> None:
+    """Cut each vertex whose edge from its parent is gone, or no longer tight."""
+    start, stop = share(thread, len(changes.source))
+    for i in range(start, stop):
+        _prefetch_ends(tree, changes, i + CHANGES_AHEAD)
+        u, v, weight = changes.source[i], changes.target[i], changes.new[i]
+        if not directed and tree.node[u].parent == v:
+            u, v = v, u
+        if tree.node[v].parent == u:
+            above = tree.node[u].distance
+            if np.isnan(weight) or extend(tree.rule, above, weight) > tree.node[v].distance:
+                cut(thread, tree, v)
+    publish(thread, tree)
+
+
+@kernel
+def cut_vertices(thread: Thread, tree: Tree, vertices: Array) -> None:
+    """Cut those of some distinct vertices that are reached."""
+    start, stop = share(thread, len(vertices))
+    for v in vertices[start:stop]:
+        if tree.node[v].distance < np.inf:
+            cut(thread, tree, v)
+    publish(thread, tree)
+
+
+@kernel
+def cut_subtrees(thread: Thread, tree: Tree, outgoing: Adjacency) -> int:
+    """Cut the descendants of the frontier, a level at a time. Returns the number of rounds."""
+    rounds = 0
+    while next_round(thread, tree.frontier, False):
+        rounds += 1
+        while True:
+            chunk = claim(thread, tree.frontier)
+            if len(chunk) == 0:
+                break
+            prefetch_blocks(outgoing, chunk, False)
+            for i in range(-VERTICES_AHEAD, len(chunk)):
+                if i + VERTICES_AHEAD < len(chunk):
+                    prefetch_neighbors(outgoing, chunk[i + VERTICES_AHEAD], tree.node)
+                if i >= 0:
+                    for v in neighbors(outgoing, chunk[i]):
+                        if tree.node[v].parent == chunk[i]:
+                            cut(thread, tree, v)
+    publish(thread, tree)
+    return rounds
+
+
+@kernel
+def reconnect(
+    thread: Thread, tree: Tree, graph: Topology, changes: NetChanges, cut_count: int
+) -> None:
+    """Let the cut vertices, which open the journal, pull; and relax the changed edges."""
+    group = stack_array(CHUNK, np.int32)
+    start, stop = share(thread, cut_count)
+    for first in range(start, stop, CHUNK):
+        count = min(CHUNK, stop - first)
+        for i in range(count):
+            group[i] = tree.journal.items[first + i].vertex
+            prefetch(tree.node, group[i])
+        _pull(thread, tree, graph.incoming, group[:count])
+
+    start, stop = share(thread, len(changes.source))
+    for i in range(start, stop):
+        _prefetch_ends(tree, changes, i + CHANGES_AHEAD)
+        u, v, weight = changes.source[i], changes.target[i], changes.new[i]
+        if not graph.directed and tree.node[v].distance < tree.node[u].distance:
+            u, v = v, u
+        above = tree.node[u].distance
+        if not np.isnan(weight) and above < np.inf:
+            offer(thread, tree, v, extend(tree.rule, above, weight), u)
+    publish(thread, tree)
+
+
+@helper
+def _pull(thread: Thread, tree: Tree, incoming: Adjacency, vertices: Array) -> None:
+    prefetch_blocks(incoming, vertices, True)
+    for i in range(-VERTICES_AHEAD, len(vertices)):
+        if i + VERTICES_AHEAD < len(vertices):
+            prefetch_neighbors(incoming, vertices[i + VERTICES_AHEAD], tree.node)
+        if i < 0:
+            continue
+        best, parent = np.inf, NO_VERTEX
+        for slot in slots(incoming, vertices[i]):
+            u = incoming.neighbor[slot]
+            above = tree.node[u].distance
+            distance = extend(tree.rule, above, incoming.weight[slot])
+            if distance < best and above < np.inf:
+                best, parent = distance, u
+        offer(thread, tree, vertices[i], best, parent)

@@ -1,0 +1,218 @@
+"""A shortest-path tree on one shard: the steps that drive the kernels.
+
+A mirror has no edges here, so the kernels stop at it by themselves. Three things cross between
+shards: the cut vertices go to all, so that none pulls from them; an improved mirror goes to its
+owner as an offer, having already absorbed this shard's worse offers; and at the end each owner
+tells the others what it settled on.
+"""
+
+import zlib
+
+import numpy as np
+
+from dyn_dask.parallel.arrays import Array, grown
+from dyn_dask.parallel.jit import kernel
+from dyn_dask.parallel.queues import Frontier, Queue
+from dyn_dask.properties.shortest_paths import dijkstra, propagate, select
+from dyn_dask.properties.shortest_paths.rule import PathRule
+from dyn_dask.properties.shortest_paths.tree import ENTRY, NODE, UNREACHED, Tree
+from dyn_dask.properties.shortest_paths.verify import check_certificate
+from dyn_dask.properties.steps import Steps, from_all, to_others, to_owners
+from dyn_dask.properties.template import REMOVED, Fault, Rows, State, Work, vertex_changes
+from dyn_dask.store.edits import NO_VERTEX
+from dyn_dask.store.store import Store
+
+
+class PathTree(State):
+    """The best paths from `source` under a rule."""
+
+    def __init__(self, store: Store, source: int, rule: PathRule) -> None:
+        super().__init__(store)
+        self._source, self._rule = source, rule
+        self._counter = np.zeros(1, np.int64)
+        self._rounds = 0
+        self._new_queues(np.zeros(0, NODE))
+
+    def compute(self) -> Steps[None]:
+        yield from self._grow_from_source()
+        self._settle("recompute")
+        self._new_queues(self.tree.node)  # These held every vertex: give the memory back.
+
+    def begin(self) -> None:
+        self.tree.journal.clear()
+        self._rounds = 0
+        if len(self.tree.node) < self.store.size:
+            self._make_room()
+
+    def update(self) -> Steps[Work]:
+        store, tree, run = self.store, self.tree, self.store.team.run
+        changes = store.changes
+        run(len(changes.source), select.cut_tree_edges, tree, changes, store.graph.directed)
+        self._cut_subtrees()
+        told = 0
+        while store.shards > 1:
+            inbox = yield to_others(tree.journal.contents()["vertex"][told:].copy())
+            if inbox is None:
+                break
+            for vertices in inbox:
+                run(len(vertices), select.cut_vertices, tree, _writable(vertices))
+            told = len(tree.journal.contents())
+            self._cut_subtrees()
+        cut = int(tree.journal.counts[0])
+        run(cut + len(changes.source), select.reconnect, tree, store.graph, changes, cut)
+        yield from self._propagate()
+        return self._settle("update")
+
+    def recompute(self) -> Steps[Work]:
+        everything = np.arange(self.store.size, dtype=np.int32)
+        self.store.team.run(len(everything), select.cut_vertices, self.tree, everything)
+        self.tree.frontier.waiting.clear()
+        yield from self._grow_from_source()
+        return self._settle("recompute")
+
+    def undo(self) -> None:
+        old, node = self.tree.journal.salvage(), self.tree.node
+        node[old["vertex"]] = UNREACHED
+        for field in ("distance", "parent"):
+            node[field][old["vertex"]] = old[field]
+        self.tree.frontier.waiting.salvage()
+        self._border.salvage()
+
+    def verify(self) -> Steps[Fault | None]:
+        node = self.tree.node
+        if len(set((yield from from_all(zlib.crc32(node.view(np.uint8).data))))) > 1:
+            return Fault("the shards disagree on a distance or a parent")
+        return check_certificate(
+            self.store, node, self.tree.rule, self._source, self._rule.at_source
+        )
+
+    def rows(self) -> Rows:
+        vertices = np.flatnonzero(self.store.alive)
+        return _columns(vertices, self.tree.node[vertices])
+
+    def changed_rows(self) -> Rows:
+        old = self._changed_entries()
+        vertices, kinds = vertex_changes(self.store, old["vertex"])
+        rows = _columns(vertices, self.tree.node[vertices])
+        # Removed vertices come last and are sorted. Those that were unreached are right already.
+        old = old[~self.store.alive[old["vertex"]]]
+        first = np.searchsorted(kinds, REMOVED)
+        at = first + np.searchsorted(vertices[first:], old["vertex"])
+        rows["distance"][at], rows["parent"][at] = old["distance"], old["parent"]
+        return {**rows, "change": kinds}
+
+    def distances(self, vertices: Array) -> Array:
+        return self.tree.node["distance"][vertices]
+
+    def path(self, v: int) -> Array:
+        """The vertices from the source to v; none if v is unreached."""
+        if self.tree.node["distance"][v] == np.inf:
+            return np.zeros(0, np.int32)
+        scratch = self.tree.frontier.current
+        return scratch[: _climb(self.tree.node, v, scratch)][::-1].copy()
+
+    def reach(self) -> tuple[int, float]:
+        """How many vertices are reached, and the greatest distance among them."""
+        distance = self.tree.node["distance"]
+        return int((distance < np.inf).sum()), float(distance[distance < np.inf].max())
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        vars(self).update(state)
+        self._rule.token()  # Makes the rule known in the process that the shard has moved to.
+
+    def _new_queues(self, node: Array) -> None:
+        threads = self.store.team.threads
+        self.tree = Tree(
+            node, self._rule.token(), Queue.empty(ENTRY, threads), Frontier.empty(threads)
+        )
+        self._border = Queue.empty(np.int32, threads)
+        self._make_room()
+
+    def _make_room(self) -> None:
+        (node, rule, journal, frontier), size = self.tree, self.store.size
+        self._border = self._border.with_room(size if self.store.shards > 1 else 0)
+        journal, frontier = journal.with_room(size), frontier.with_room(size)
+        self.tree = Tree(grown(node, size, UNREACHED), rule, journal, frontier)
+
+    def _grow_from_source(self) -> Steps[None]:
+        start = np.array([(self._rule.at_source, NO_VERTEX, self._source)], ENTRY)
+        self.store.team.run(1, propagate.accept_offers, self.tree, start)
+        yield from self._propagate()
+
+    def _cut_subtrees(self) -> None:
+        store, tree = self.store, self.tree
+        while size := tree.frontier.waiting.counts[0]:
+            self._rounds += store.team.run(size, select.cut_subtrees, tree, store.graph.outgoing)
+
+    def _propagate(self) -> Steps[None]:
+        store, tree, run = self.store, self.tree, self.store.team.run
+        self._expand()
+        if store.shards == 1:
+            return
+        while True:
+            mirrors = self._border.salvage()
+            tree.node["queued"][mirrors] = False
+            inbox = yield to_owners(store, mirrors, self._entries(mirrors))
+            if inbox is None:
+                break
+            for offers in inbox:
+                run(len(offers), propagate.accept_offers, tree, _writable(offers))
+            self._expand()
+        touched = tree.journal.contents()["vertex"]
+        for entries in (yield to_others(self._entries(touched[store.owned(touched)]))) or ():
+            run(len(entries), propagate.adopt, tree, _writable(entries))
+
+    def _expand(self) -> None:
+        """Propagate to this shard's fixpoint."""
+        store, tree, credit = self.store, self.tree, self._counter
+        credit[0] = propagate.PATIENCE
+        while size := tree.frontier.waiting.counts[0]:
+            if credit[0] < 0:
+                heap = dijkstra.Heap(
+                    tree.frontier.current, np.empty(store.size), np.empty(store.size, np.int32)
+                )
+                store.team.alone(dijkstra.drain, tree, store.graph, self._border, heap)
+                return
+            args = tree, store.graph, self._border, credit
+            self._rounds += store.team.run(size, propagate.expand, *args)
+
+    def _settle(self, strategy: str) -> Work:
+        store, journal, tally = self.store, self.tree.journal.contents(), self._counter
+        affected, tally[0] = len(journal), 0
+        if affected:
+            store.team.run(affected // 8, propagate.settle, self.tree.node, journal, tally)
+        changed = int(tally[0])
+        if len(store.vertex_changes.added) or len(store.vertex_changes.removed):
+            changed = len(vertex_changes(store, self._changed_entries()["vertex"])[0])
+        return Work(strategy, affected, changed, self._rounds)
+
+    def _entries(self, vertices: Array) -> Array:
+        entries, nodes = np.empty(len(vertices), ENTRY), self.tree.node.take(vertices)
+        entries["distance"], entries["parent"] = nodes["distance"], nodes["parent"]
+        entries["vertex"] = vertices
+        return entries
+
+    def _changed_entries(self) -> Array:
+        """The journal, without the nodes that came back to their old value."""
+        old = self.tree.journal.contents()
+        new = self.tree.node.take(old["vertex"])
+        return old[(old["distance"] != new["distance"]) | (old["parent"] != new["parent"])]
+
+
+def _columns(vertices: Array, nodes: Array) -> Rows:
+    return {"vertex": vertices, **{name: nodes[name].copy() for name in ("distance", "parent")}}
+
+
+def _writable(message: Array) -> Array:
+    """The array as kernels are compiled for it. One from the network may be read-only."""
+    return np.require(message, requirements="CAW")
+
+
+@kernel
+def _climb(node: Array, v: int, path: Array) -> int:
+    count = 0
+    while v != NO_VERTEX:
+        path[count] = v
+        count += 1
+        v = node[v].parent
+    return count

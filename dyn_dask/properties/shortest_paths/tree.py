@@ -1,0 +1,79 @@
+"""The shortest-path tree, and the ways in which a kernel may change one of its nodes.
+
+A node changes under its lock, so that distance and parent change as one. Outside `cut` it only
+ever takes a strictly shorter distance. That keeps the parents free of cycles, with zero weights
+too: a vertex's descendants are never nearer than it is.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from dyn_dask.parallel.arrays import Array
+from dyn_dask.parallel.intrinsics import unlock
+from dyn_dask.parallel.jit import helper
+from dyn_dask.parallel.queues import Frontier, Queue, flush, push, reserve
+from dyn_dask.parallel.team import Thread, lock
+from dyn_dask.store.edits import NO_VERTEX
+
+# All that a relaxation reads and writes lies in one cache line. The flags are clear between batches.
+NODE = np.dtype(
+    [
+        ("distance", np.float64),
+        ("parent", np.int32),
+        ("lock", np.uint8),
+        ("journalled", np.bool_),
+        ("queued", np.bool_),
+        ("expanded", np.bool_),
+    ],
+    align=True,
+)
+UNREACHED = np.array((np.inf, NO_VERTEX, 0, False, False, False), NODE)
+# A node's value: the old one in the journal, an offer or a final one in a message.
+ENTRY = np.dtype([("distance", np.float64), ("parent", np.int32), ("vertex", np.int32)], align=True)
+
+
+class Tree(NamedTuple):
+    node: Array
+    rule: Array
+    journal: Queue
+    frontier: Frontier
+
+
+@helper
+def remember(thread: Thread, tree: Tree, v: int) -> None:
+    """Journal v's value, if this is its first change in the batch."""
+    node = tree.node[v]
+    if not node.journalled:
+        node.journalled = True
+        entry: Any = tree.journal.staged[reserve(thread, tree.journal)]
+        entry.distance, entry.parent, entry.vertex = node.distance, node.parent, v
+
+
+@helper
+def cut(thread: Thread, tree: Tree, v: int) -> None:
+    """Make v unreached, and queue it so that its children follow. Only one thread comes for v."""
+    remember(thread, tree, v)
+    tree.node[v].distance, tree.node[v].parent = np.inf, NO_VERTEX
+    push(thread, tree.frontier.waiting, v)
+
+
+@helper
+def offer(thread: Thread, tree: Tree, v: int, distance: float, parent: int) -> None:
+    """Hang v on `parent` and queue it, if that is shorter than what it has."""
+    node = tree.node[v]
+    if distance < node.distance:
+        lock(node)
+        if distance < node.distance:
+            remember(thread, tree, v)
+            node.distance, node.parent = distance, parent
+            if not node.queued:
+                node.queued = True
+                push(thread, tree.frontier.waiting, v)
+        unlock(node)
+
+
+@helper
+def publish(thread: Thread, tree: Tree) -> None:
+    flush(thread, tree.journal)
+    flush(thread, tree.frontier.waiting)

@@ -1,0 +1,52 @@
+"""The certificate of a shortest-path tree, checked without searching the graph.
+
+If no edge is shorter than the distances say, no path is. If every parent edge is tight and the
+parents lead to the source, then each distance is that of a real path. Together: it is the least.
+"""
+
+import numpy as np
+
+from dyn_dask.parallel.arrays import Array
+from dyn_dask.parallel.jit import kernel
+from dyn_dask.properties.shortest_paths.rule import extend
+from dyn_dask.properties.template import Fault
+from dyn_dask.store.edits import NO_VERTEX
+from dyn_dask.store.store import Store, walk
+
+
+def check_certificate(
+    store: Store, node: Array, rule: Array, source: int, at_source: float
+) -> Fault | None:
+    """Check the edges that lead into this shard's vertices, and all the parents."""
+    distance, parent = node["distance"], node["parent"]
+    if distance[source] != at_source or parent[source] != NO_VERTEX:
+        return Fault("the source {} is not the root of the tree", (source,))
+
+    hangs = np.zeros(len(node), np.bool_)
+    for v, u, weight in walk(store.graph.incoming):
+        through = distance[u]
+        _extend_all(rule, through, weight)
+        if (short := np.flatnonzero(~(through >= distance[v]))).size:
+            return Fault("the edge ({}, {}) gives a shorter path", (u[short[0]], v[short[0]]))
+        hangs[v[(parent[v] == u) & (through == distance[v])]] = True
+
+    reached = distance != np.inf
+    hangs[source] = True
+    if (loose := np.flatnonzero(reached & ~hangs & store.owned(np.arange(len(node))))).size:
+        return Fault("{} has no tight edge from its parent", (loose[0],))
+    if (stray := np.flatnonzero(~reached & (parent != NO_VERTEX))).size:
+        return Fault("{} is unreached but has a parent", (stray[0],))
+
+    ancestor = np.where(parent == NO_VERTEX, np.arange(len(node)), parent)
+    for _ in range(len(node).bit_length()):
+        ancestor = ancestor[ancestor]
+    if (lost := np.flatnonzero(reached & (ancestor != source))).size:
+        return Fault("the parents of {} do not lead to the source", (lost[0],))
+    return None
+
+
+@kernel
+def _extend_all(rule: Array, distances: Array, weights: Array) -> None:
+    for i in range(len(distances)):
+        if distances[i] < np.inf:
+            distances[i] = extend(rule, distances[i], weights[i])

@@ -1,0 +1,193 @@
+"""The two halves of a property.
+
+A `Property` is what the user holds. It lives beside the graph's labels, checks batches and turns
+ids into labels. A `State` lives on each shard, knows only ids, and does the work.
+"""
+
+from __future__ import annotations
+
+import copy
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, Self
+
+import numpy as np
+
+from dyn_dask.errors import DynDaskError
+from dyn_dask.parallel.arrays import Array
+from dyn_dask.properties.steps import Steps
+from dyn_dask.store.batch import Batch
+from dyn_dask.store.columns import is_text
+from dyn_dask.store.edits import NO_VERTEX
+from dyn_dask.store.store import Store
+from dyn_dask.store.vertices import Vertices
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Rows = dict[str, Array]
+CHANGE_KINDS = np.array(["added", "updated", "removed"], object)
+ADDED, UPDATED, REMOVED = range(3)
+
+
+class Work(NamedTuple):
+    """What a batch did to a property on the whole graph. Every shard knows it."""
+
+    strategy: str
+    affected: int
+    changed: int
+    rounds: int
+
+
+class State(ABC):
+    """A property on one shard.
+
+    A shard decides the values of the vertices it owns. Between batches it also holds a true copy
+    of the others' values, so any one shard can answer a query.
+    """
+
+    def __init__(self, store: Store) -> None:
+        self.store = store
+
+    @abstractmethod
+    def compute(self) -> Steps[None]:
+        """Find the values from scratch, and leave the journal empty."""
+
+    @abstractmethod
+    def begin(self) -> None:
+        """Empty the journal, and make room for the vertices of the batch that is about to come."""
+
+    @abstractmethod
+    def update(self) -> Steps[Work]:
+        """Select what `store.changes` affect, and propagate from there."""
+
+    @abstractmethod
+    def recompute(self) -> Steps[Work]:
+        """Find the values from scratch, and journal the old ones."""
+
+    @abstractmethod
+    def undo(self) -> None:
+        """Restore the journalled values, from whichever point the batch has reached."""
+
+    @abstractmethod
+    def verify(self) -> Steps[Fault | None]:
+        """Check the values by another method than the one that found them."""
+
+    @abstractmethod
+    def rows(self) -> Rows:
+        """The result's columns."""
+
+    @abstractmethod
+    def changed_rows(self) -> Rows:
+        """The rows that the last batch changed, and a `change` column of ADDED and the like."""
+
+
+class Fault(NamedTuple):
+    """What a verifier found: a message with a `{}` for the label of each of `vertices`."""
+
+    message: str
+    vertices: tuple[int, ...] = ()
+
+
+class Host(Protocol):
+    """What a property needs of the graph that tracks it."""
+
+    directed: bool
+    vertices: Vertices
+
+    def reading(self) -> AbstractContextManager[object]:
+        """Hold off batches. Raises if the graph is closed."""
+
+    def ask(self, name: str, question: Callable[..., Any], *args: Any) -> Any:
+        """`question(state, *args)`, for the state of the property `name` on one shard."""
+
+    def lightest_edge(self) -> tuple[int, int, float] | None: ...
+
+
+class Property(ABC):
+    """A result that a graph keeps current. Pass one to `Graph.track`."""
+
+    # The columns that hold vertices, and those among them that may hold none.
+    _vertex_columns: tuple[str, ...] = ("vertex",)
+    _optional_columns: tuple[str, ...] = ()
+
+    def __init__(self, name: str) -> None:
+        self._name = name
+        self._host: Host | None = None
+
+    @property
+    def name(self) -> str:
+        """The key of this property in `Graph.properties` and in reports."""
+        return self._name
+
+    def to_pandas(self) -> pd.DataFrame:
+        """A copy of the whole result, in no particular order."""
+        with self._graph.reading():
+            return self._frame(self._ask(_rows))
+
+    def changes(self) -> pd.DataFrame:
+        """The rows that the last batch changed.
+
+        Their `change` is `added`, `updated` or `removed`. A removed row shows its last values.
+        """
+        with self._graph.reading():
+            rows = self._ask(_changed_rows)
+            return self._frame({**rows, "change": CHANGE_KINDS[rows["change"]]})
+
+    @abstractmethod
+    def _plan(self, host: Host) -> Callable[[Store], State]:
+        """Check that the graph suits this property, and return what makes its state on a shard."""
+
+    @abstractmethod
+    def _summary(self) -> str:
+        """The result in a few words."""
+
+    def _admit(self, batch: Batch) -> None:  # noqa: B027
+        """Raise `InputError` if this property forbids something in the batch."""
+
+    def _copied_to(self, host: Host) -> Self:
+        twin = copy.copy(self)
+        twin._host = host
+        return twin
+
+    @property
+    def _graph(self) -> Host:
+        if self._host is None:
+            raise DynDaskError(f"{self!r} is not tracked; pass it to Graph.track first")
+        return self._host
+
+    def _ask(self, question: Callable[..., Any], *args: Any) -> Any:
+        return self._graph.ask(self._name, question, *args)
+
+    def _frame(self, rows: Rows) -> pd.DataFrame:
+        import pandas as pd
+
+        label = self._graph.vertices.label
+        columns: dict[str, Any] = dict(rows)
+        for name in self._vertex_columns:
+            columns[name] = label[rows[name]]
+        for name in self._optional_columns:
+            missing = rows[name] == NO_VERTEX
+            if is_text(label):
+                columns[name][missing] = None
+            else:  # A float column with NaN would round ids above 2^53.
+                columns[name] = pd.arrays.IntegerArray(columns[name], missing)
+        return pd.DataFrame(columns, copy=False)
+
+
+def vertex_changes(store: Store, updated: Array) -> tuple[Array, Array]:
+    """The vertices whose rows the last batch changed, given those with new values, and how."""
+    added, removed = store.vertex_changes.added, store.vertex_changes.removed
+    if len(added) or len(removed):
+        updated = np.setdiff1d(updated, np.concatenate([added, removed]), assume_unique=True)
+    kinds = np.repeat([ADDED, UPDATED, REMOVED], [len(added), len(updated), len(removed)])
+    return np.concatenate([added, updated, removed]), kinds
+
+
+def _rows(state: State) -> Rows:
+    return state.rows()
+
+
+def _changed_rows(state: State) -> Rows:
+    return state.changed_rows()

@@ -1,0 +1,41 @@
+"""What `Graph.apply` returns."""
+
+from dataclasses import asdict, dataclass
+from typing import Any
+
+
+@dataclass(slots=True)
+class PropertyReport:
+    """What a batch did to one property."""
+
+    strategy: str
+    """`"update"` or `"recompute"`."""
+    affected: int
+    """The vertices that were worked on."""
+    changed: int
+    """The rows that `changes()` now gives."""
+    rounds: int
+    """On a cluster, the exchanges between shards. Otherwise, the frontiers that were expanded."""
+    seconds: float
+
+
+@dataclass(slots=True)
+class Report:
+    """What a batch did. Edges are counted net: one that comes and goes in a batch is in no count."""
+
+    version: int
+    """The number of batches applied, this one included."""
+    inserted: int
+    deleted: int
+    """The edges deleted, with those of removed vertices."""
+    reweighted: int
+    ignored: int
+    """The removals of edges and vertices that were not there."""
+    added_vertices: int
+    removed_vertices: int
+    seconds: float
+    properties: dict[str, PropertyReport]
+
+    def to_dict(self) -> dict[str, Any]:
+        """The report in plain dictionaries and numbers, ready for JSON."""
+        return asdict(self)

@@ -1,0 +1,145 @@
+"""What kernels do with one vertex's edges: walk them, find one, add one, remove one.
+
+Order within a block means nothing, so a removal moves the last edge into the gap. Each operation
+takes constant amortised time: a short block is scanned, and a hub asks its index.
+"""
+
+import numpy as np
+
+from dyn_dask.parallel.arrays import Array
+from dyn_dask.parallel.intrinsics import prefetch
+from dyn_dask.parallel.jit import helper, rare_helper, slicing_helper
+from dyn_dask.store import hubs
+from dyn_dask.store.pool import (
+    CAPACITIES,
+    HUB,
+    NO_BLOCK,
+    Adjacency,
+    allocate,
+    release,
+    rung_for,
+)
+
+NO_SLOT = -1
+# A block moves to a smaller one once it is this many times too large. Less would save memory,
+# and make a wavering degree move it back and forth.
+_SHRINK_AT = 4
+
+
+@helper
+def slots(adjacency: Adjacency, v: int) -> range:
+    """Where v's edges lie in `adjacency.neighbor` and `adjacency.weight`."""
+    block = adjacency.block[v]
+    return range(block.start, block.start + block.degree)
+
+
+@slicing_helper
+def neighbors(adjacency: Adjacency, v: int) -> Array:
+    block = adjacency.block[v]
+    return adjacency.neighbor[block.start : block.start + block.degree]
+
+
+@helper
+def prefetch_blocks(adjacency: Adjacency, vertices: Array, weighted: bool) -> None:
+    """Start loading the edges of a few vertices, so that their cache misses overlap."""
+    for v in vertices:
+        prefetch(adjacency.block, v)
+    for v in vertices:
+        block = adjacency.block[v]
+        prefetch(adjacency.neighbor, block.start)
+        prefetch(adjacency.neighbor, block.start + block.degree)
+        if weighted:
+            prefetch(adjacency.weight, block.start)
+            prefetch(adjacency.weight, block.start + block.degree)
+
+
+@helper
+def prefetch_neighbors(adjacency: Adjacency, v: int, state: Array) -> None:
+    """Start loading what `state` holds for v's neighbours, or for the first of a hub's."""
+    block = adjacency.block[v]
+    for slot in range(block.start, block.start + min(block.degree, 32)):
+        prefetch(state, adjacency.neighbor[slot])
+
+
+@helper
+def prefetch_edges(adjacency: Adjacency, tails: Array, heads: Array) -> None:
+    """Start loading what it takes to find or change each of a few edges."""
+    prefetch_blocks(adjacency, tails, True)
+    for i in range(len(tails)):
+        if adjacency.block[tails[i]].capacity > HUB:
+            hubs.prefetch_entry(adjacency, tails[i], heads[i])
+
+
+@helper
+def find(adjacency: Adjacency, u: int, v: int) -> int:
+    """The slot of u's edge to v, or NO_SLOT."""
+    block, row = adjacency.block[u], neighbors(adjacency, u)
+    if block.capacity > HUB and block.degree:  # The first edge builds the index.
+        index = hubs.index_of(adjacency, u)
+        place = index[hubs.probe(index, row, v)]
+        return NO_SLOT if place == hubs.VACANT else block.start + place
+    for place in range(len(row)):
+        if row[place] == v:
+            return block.start + place
+    return NO_SLOT
+
+
+@helper
+def append(adjacency: Adjacency, u: int, v: int, weight: float) -> bool:
+    """Give u an edge to v, which it lacks. False if the pool is full."""
+    block = adjacency.block[u]
+    if block.degree == block.capacity and not _move(adjacency, u, block.degree + 1):
+        return False
+    if block.capacity > HUB:
+        index, row = hubs.index_of(adjacency, u), neighbors(adjacency, u)
+        if block.degree == 0:
+            hubs.rebuild(index, row)
+        index[hubs.probe(index, row, v)] = block.degree
+    adjacency.neighbor[block.start + block.degree] = v
+    adjacency.weight[block.start + block.degree] = weight
+    block.degree += 1
+    return True
+
+
+@helper
+def remove(adjacency: Adjacency, u: int, slot: int) -> None:
+    block = adjacency.block[u]
+    last = block.start + block.degree - 1
+    if block.capacity > HUB:
+        index, row = hubs.index_of(adjacency, u), neighbors(adjacency, u)
+        hubs.vacate(index, row, hubs.probe(index, row, adjacency.neighbor[slot]))
+        if slot != last:
+            index[hubs.probe(index, row, adjacency.neighbor[last])] = slot - block.start
+    adjacency.neighbor[slot] = adjacency.neighbor[last]
+    adjacency.weight[slot] = adjacency.weight[last]
+    block.degree -= 1
+    if block.degree * _SHRINK_AT < block.capacity:
+        _move(adjacency, u, 2 * block.degree)
+
+
+@helper
+def copy_edges(source: Adjacency, start: int, target: Adjacency, v: int, degree: int) -> None:
+    """Fill v's block in `target` with the `degree` edges that lie in `source` from `start`."""
+    block = target.block[v]
+    for i in range(degree):
+        target.neighbor[block.start + i] = source.neighbor[start + i]
+        target.weight[block.start + i] = source.weight[start + i]
+    block.degree = degree
+    if block.capacity > HUB:
+        hubs.rebuild(hubs.index_of(target, v), neighbors(target, v))
+
+
+@rare_helper
+def _move(adjacency: Adjacency, v: int, room: int) -> bool:
+    """Move v's edges to a block with `room` slots or more. False if the pool is full."""
+    block = adjacency.block[v]
+    old_start, old_capacity = block.start, np.int64(block.capacity)
+    rung = rung_for(room)
+    start = allocate(adjacency, rung) if room else 0
+    if start == NO_BLOCK:
+        return False
+    block.start, block.capacity = start, CAPACITIES[rung]
+    copy_edges(adjacency, old_start, adjacency, v, block.degree)
+    if old_capacity:
+        release(adjacency, old_start, rung_for(old_capacity))  # type: ignore[arg-type]
+    return True

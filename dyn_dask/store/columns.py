@@ -1,0 +1,154 @@
+"""Users' columns of vertices and weights, checked and turned into plain arrays.
+
+Labels become int64 or an object array of str, and weights become finite float64.
+"""
+
+import numbers
+import re
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from dyn_dask.errors import InputError
+from dyn_dask.parallel.arrays import Array
+
+Label = int | str
+# Anything that holds a column: a list, a NumPy or Arrow array, a pandas Series.
+Column = Any
+
+_INT64, _FLOAT64 = np.dtype(np.int64), np.dtype(np.float64)
+_PLAIN_INTEGER = re.compile(r"0|-?[1-9][0-9]{0,18}")
+
+
+def is_text(labels: Array) -> bool:
+    return labels.dtype.hasobject
+
+
+def is_scalar(value: object) -> bool:
+    return isinstance(value, str) or not isinstance(value, Iterable)
+
+
+def as_text(labels: Array) -> Array:
+    """Labels from a file as strings. Its integers were written plainly, so nothing is lost."""
+    return labels if is_text(labels) else labels.astype(str).astype(object)
+
+
+def is_plain_integer(text: str) -> bool:
+    """Whether `text` is an int64 exactly as Python would print it."""
+    return _PLAIN_INTEGER.fullmatch(text) is not None and -(2**63) <= int(text) < 2**63
+
+
+def label_column(values: Column, what: str) -> Array:
+    if type(values) is np.ndarray and values.dtype is _INT64 and values.ndim == 1:
+        return values
+    if isinstance(values, list | tuple):
+        return _labels_from_objects(values, what)
+    array = _one_dimensional(values, what)
+    if array.dtype.kind == "i" or (array.dtype.kind == "u" and array.max(initial=0) < 2**63):
+        return array.astype(np.int64, copy=False)
+    if array.dtype.kind == "f" and np.isnan(array).any():
+        row = int(np.isnan(array).argmax())
+        raise InputError(f"{what}, row {row}: the vertex is missing (NaN); drop or fill that row")
+    return _labels_from_objects(list(array) if array.dtype.kind in "mM" else array.tolist(), what)
+
+
+def weight_column(values: Column, what: str) -> Array:
+    """Weights as float64, which `check_finite` has yet to see."""
+    if type(values) is np.ndarray and values.dtype is _FLOAT64 and values.ndim == 1:
+        return values
+    array = _one_dimensional(values, what)
+    if array.dtype.kind not in "iufb":
+        for row, value in enumerate(values):
+            if value is not None and not _is_number(value):
+                raise InputError(f"{what}, row {row}: weight {value!r} is not a number")
+    try:
+        return array.astype(np.float64, copy=False)
+    except (OverflowError, TypeError, ValueError) as error:
+        raise InputError(f"{what}: weights must fit float64 ({error})") from None
+
+
+def check_finite(weights: Array, what: str) -> float:
+    """Refuse NaN and infinite weights, and return the least weight."""
+    if len(weights) == 0:
+        return np.inf
+    # argmin stops at a NaN, and costs a fraction of what min does on a short array.
+    least, greatest = weights[weights.argmin()], weights[weights.argmax()]
+    if not -np.inf < least <= greatest < np.inf:
+        row = int(np.isfinite(weights).argmin())
+        raise InputError(
+            f"{what}, row {row}: weight {weights[row]} is not finite; "
+            "give a finite weight or leave the edge out"
+        )
+    return least
+
+
+def edge_columns(what: str, src: Column, dst: Column, weight: Column) -> tuple[Array, Array, Array]:
+    """Three columns of one length. A missing weight is 1, and a single one serves every edge."""
+    source, target = label_column(src, f"{what} src"), label_column(dst, f"{what} dst")
+    if weight is None or isinstance(weight, int | float | np.number):
+        weights = np.full(len(source), 1.0 if weight is None else weight, np.float64)
+    else:
+        weights = weight_column(weight, f"{what} weight")
+    if not len(source) == len(target) == len(weights):
+        counts = f"{len(source)} sources and {len(target)} targets"
+        if len(source) == len(target):
+            counts = f"{len(source)} edges and {len(weights)} weights"
+        raise InputError(f"{what} has {counts}; give columns of one length")
+    return source, target, weights
+
+
+def check_one_type(columns: Iterable[Array], what: str) -> None:
+    samples = {is_text(column): column[:1].tolist()[0] for column in columns if len(column)}
+    if len(samples) > 1:
+        raise InputError(
+            f"{what} mixes integer and string vertices ({samples[False]!r} and {samples[True]!r}); "
+            "use one type for all"
+        )
+
+
+def _is_number(value: object) -> bool:
+    return isinstance(value, numbers.Number) and not isinstance(value, complex | np.timedelta64)
+
+
+def _one_dimensional(values: Column, what: str) -> Array:
+    if isinstance(values, str | bytes | Mapping) or not isinstance(values, Iterable):
+        raise InputError(f"{what} must be a list or array, not {values!r:.60}; wrap it in a list")
+    if isinstance(values, np.ma.MaskedArray) and np.ma.is_masked(values):
+        raise InputError(f"{what} has masked rows; drop or fill them")
+    try:
+        array = np.asarray(values if hasattr(values, "__array__") else list(values))
+    except (TypeError, ValueError):
+        raise InputError(f"{what} must be a flat list or array") from None
+    if array.ndim != 1:
+        raise InputError(f"{what} has shape {array.shape}; give a one-dimensional column")
+    return array
+
+
+def _labels_from_objects(values: list[Any] | tuple[Any, ...], what: str) -> Array:
+    kinds = set(map(type, values))
+    if all(map(_is_integer_type, kinds)):
+        try:
+            return np.array(values if kinds <= {int} else list(map(int, values)), np.int64)
+        except OverflowError:
+            row = next(i for i, value in enumerate(values) if not -(2**63) <= value < 2**63)
+            raise InputError(
+                f"{what}, row {row}: vertex {values[row]} does not fit int64; use strings"
+            ) from None
+    if all(issubclass(kind, str) for kind in kinds):
+        return np.array(values if kinds == {str} else list(map(str.__str__, values)), object)
+    for row, value in enumerate(values):
+        if not (isinstance(value, str) or _is_integer_type(type(value))):
+            raise InputError(
+                f"{what}, row {row}: vertex {value!r:.60} is a {type(value).__name__}; "
+                "vertices are integers or strings, so convert it"
+            )
+    row = next(i for i, v in enumerate(values) if isinstance(v, str) != isinstance(values[0], str))
+    raise InputError(
+        f"{what}, row {row}: {values[row]!r} follows {values[0]!r}, "
+        "but vertices are all integers or all strings; use one type"
+    )
+
+
+def _is_integer_type(kind: type) -> bool:
+    return issubclass(kind, int | np.integer) and kind not in (bool, np.timedelta64)

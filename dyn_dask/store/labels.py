@@ -1,0 +1,155 @@
+"""Tables between the vertices that users name (labels) and the dense ids that kernels use."""
+
+from itertools import repeat
+from typing import NamedTuple
+
+import numpy as np
+
+from dyn_dask.parallel.arrays import Array, grown, next_slot, scatter, wraps_past
+from dyn_dask.parallel.intrinsics import prefetch
+from dyn_dask.parallel.jit import helper, kernel
+from dyn_dask.parallel.team import Team, Thread, share
+from dyn_dask.store.columns import is_text
+from dyn_dask.store.edits import NO_VERTEX
+
+# Labels from 0 to this many times their number index a table directly, at one cache miss where
+# hashing takes two. The table then costs up to 4 times this many bytes per vertex.
+DIRECT_SPAN = 4
+# A lookup is so cheap that it takes this many to count as one item of a team's work.
+_LOOKUPS_PER_ITEM = 32
+
+
+class _Table(NamedTuple):
+    label: Array  # Of each id.
+    direct: Array  # The id of each small label.
+    hashed: Array  # The ids of the other labels, under linear probing.
+
+
+class IntegerLabels:
+    """int64 labels. A dropped id keeps its entry in `label` until it is used again."""
+
+    def __init__(self, labels: Array, team: Team) -> None:
+        self._team = team
+        self.label = grown(np.zeros(0, np.int64), len(labels), labels)
+        self._rebuild(np.arange(len(labels), dtype=np.int32))
+
+    def find(self, labels: Array) -> Array:
+        """The id of each label, or NO_VERTEX."""
+        ids = np.empty(len(labels), np.int32)
+        if not labels.flags.carray:  # Any other layout would compile the kernel again.
+            labels = labels.copy()
+        self._team.run(len(labels) // _LOOKUPS_PER_ITEM, _find, self._table, labels, ids)
+        return ids
+
+    def add(self, labels: Array, ids: Array) -> None:
+        self.label = grown(self.label, int(ids.max()) + 1)
+        self.label[ids] = labels
+        self._table = table = self._table._replace(label=self.label)
+        self._hashed += self._count_hashed(ids)
+        if 3 * self._hashed > 2 * len(table.hashed):
+            held = np.concatenate([table.direct, table.hashed, ids])
+            self._rebuild(held[held != NO_VERTEX])
+        else:
+            _insert(table, ids)
+
+    def drop(self, ids: Array) -> None:
+        self._hashed -= _erase(self._table, ids)
+
+    def _count_hashed(self, ids: Array) -> int:
+        labels = self.label[ids]
+        return int(np.count_nonzero((labels < 0) | (labels >= len(self._table.direct))))
+
+    def _rebuild(self, ids: Array) -> None:
+        labels = self.label[ids]
+        small = labels[(labels >= 0) & (labels < DIRECT_SPAN * len(ids))]
+        span = int(small.max()) * 5 // 4 + 1 if 2 * len(small) > len(ids) else 0
+        hashed = int(np.count_nonzero((labels < 0) | (labels >= span)))
+        # The second term spaces rebuilds out, so that their cost is amortised over new vertices.
+        entries = 2 * hashed + len(ids) // 8 + 16
+        table = _Table(self.label, *(np.full(n, NO_VERTEX, np.int32) for n in (span, entries)))
+        _insert(table, ids)
+        self._table, self._hashed = table, hashed
+
+
+class TextLabels:
+    """String labels, with the same methods as `IntegerLabels`."""
+
+    def __init__(self, labels: Array) -> None:
+        self.label = grown(np.zeros(0, object), len(labels), labels)
+        self._ids = dict(zip(labels.tolist(), range(len(labels)), strict=True))
+
+    def find(self, labels: Array) -> Array:
+        found = map(self._ids.get, labels.tolist(), repeat(NO_VERTEX))
+        return np.fromiter(found, np.int32, len(labels))
+
+    def add(self, labels: Array, ids: Array) -> None:
+        self.label = grown(self.label, int(ids.max()) + 1)
+        self.label[ids] = labels
+        self._ids.update(zip(labels.tolist(), ids.tolist(), strict=True))
+
+    def drop(self, ids: Array) -> None:
+        for label in self.label[ids].tolist():
+            self._ids.pop(label, None)
+
+
+def label_table(labels: Array, team: Team) -> IntegerLabels | TextLabels:
+    """A table in which `labels[i]` has the id i."""
+    return TextLabels(labels) if is_text(labels) else IntegerLabels(labels, team)
+
+
+@helper
+def _is_direct(table: _Table, label: int) -> bool:
+    return 0 <= label < len(table.direct)
+
+
+@helper
+def _probe(table: _Table, label: int) -> int:
+    """The entry of `hashed` that holds the label's id, or else the vacant one where it belongs."""
+    entry = scatter(label, len(table.hashed))
+    while table.hashed[entry] != NO_VERTEX and table.label[table.hashed[entry]] != label:
+        entry = next_slot(entry, len(table.hashed))
+    return entry
+
+
+@kernel
+def _find(thread: Thread, table: _Table, labels: Array, ids: Array) -> None:
+    start, stop = share(thread, len(labels))
+    for i in range(start, stop):
+        if _is_direct(table, labels[i]):
+            ids[i] = table.direct[labels[i]]
+            continue
+        if i + 16 < stop:
+            prefetch(table.hashed, scatter(labels[i + 16], len(table.hashed)))
+            prefetch(table.label, table.hashed[scatter(labels[i + 8], len(table.hashed))])
+        ids[i] = table.hashed[_probe(table, labels[i])]
+
+
+@kernel
+def _insert(table: _Table, ids: Array) -> None:
+    for v in ids:
+        if _is_direct(table, table.label[v]):
+            table.direct[table.label[v]] = v
+        else:
+            table.hashed[_probe(table, table.label[v])] = v
+
+
+@kernel
+def _erase(table: _Table, ids: Array) -> int:
+    """Forget the labels of `ids`, and return how many entries of `hashed` that frees."""
+    freed, entries = 0, len(table.hashed)
+    for v in ids:
+        if _is_direct(table, table.label[v]):
+            table.direct[table.label[v]] = NO_VERTEX
+            continue
+        hole = _probe(table, table.label[v])
+        if table.hashed[hole] == NO_VERTEX:
+            continue
+        entry = next_slot(hole, entries)
+        while table.hashed[entry] != NO_VERTEX:
+            if wraps_past(scatter(table.label[table.hashed[entry]], entries), hole, entry):
+                table.hashed[hole] = table.hashed[entry]
+                hole = entry
+            entry = next_slot(entry, entries)
+        table.hashed[hole] = NO_VERTEX
+        freed += 1
+    return freed

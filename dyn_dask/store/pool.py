@@ -1,0 +1,93 @@
+"""The pool: every vertex's edges in one block with slack, after Madduri and Bader (2009).
+
+Capacities come from a ladder that rises by a quarter, since doubling would leave a third of the
+pool empty. A freed block joins the list of its rung and is the next one handed out there.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dyn_dask.parallel.arrays import HEADROOM, Array, grown
+from dyn_dask.parallel.intrinsics import unlock
+from dyn_dask.parallel.jit import helper
+from dyn_dask.parallel.team import lock
+
+# A block of more slots than this has an index. Below it a scan is quicker, and takes no memory.
+HUB = 128
+NO_BLOCK = -1
+
+BLOCK = np.dtype([("start", np.int64), ("degree", np.int32), ("capacity", np.int32)], align=True)
+_LEDGER = np.dtype([("top", np.int64), ("lock", np.uint8), ("full", np.bool_)], align=True)
+
+
+def _ladder() -> Array:
+    rungs = [0]
+    while rungs[-1] < 2**31 - 1:
+        rungs.append(min(rungs[-1] + 2 * max(1, rungs[-1] // 8), 2**31 - 1))
+    return np.array(rungs)
+
+
+CAPACITIES = _ladder()
+# The slots that a block takes. A hub's index lies in the weights of the extra ones, two entries
+# to a slot, and so is at most two thirds full.
+_FOOTPRINTS = np.where(CAPACITIES > HUB, CAPACITIES + CAPACITIES * 3 // 4, CAPACITIES)
+
+
+class Adjacency(NamedTuple):
+    """One direction of the edges. Those of v fill the first `block[v].degree` slots of its block."""
+
+    block: Array
+    neighbor: Array
+    weight: Array
+    # The first free block of each rung. A free block's first weight is the start of the next.
+    free: Array
+    ledger: Array
+
+    @classmethod
+    def with_room_for(cls, degrees: Array, spare: int = 0) -> "Adjacency":
+        """Empty blocks that fit `degrees` and one edge more, and at least `spare` slots besides."""
+        used = np.flatnonzero(degrees)
+        rungs = np.searchsorted(CAPACITIES, degrees[used], side="right")
+        footprints = _FOOTPRINTS[rungs]
+        top = int(footprints.sum())
+        block = grown(np.zeros(0, BLOCK), len(degrees))
+        block["start"][used] = np.cumsum(footprints) - footprints
+        block["capacity"][used] = CAPACITIES[rungs]
+        slots = int(top * HEADROOM) + spare + 64
+        free = np.full(len(CAPACITIES), NO_BLOCK)
+        ledger = np.array([(top, 0, False)], _LEDGER)
+        return cls(block, np.empty(slots, np.int32), np.empty(slots, np.float64), free, ledger)
+
+
+@helper
+def rung_for(count: int) -> int:
+    """The lowest rung whose blocks hold `count` edges."""
+    rung = 0
+    while CAPACITIES[rung] < count:
+        rung += 1
+    return rung
+
+
+@helper
+def allocate(adjacency: Adjacency, rung: int) -> int:
+    """The start of an unused block of this rung, or NO_BLOCK if the pool has none."""
+    ledger = adjacency.ledger[0]
+    lock(ledger)
+    start = adjacency.free[rung]
+    if start != NO_BLOCK:
+        adjacency.free[rung] = adjacency.weight[start]
+    elif ledger.top + _FOOTPRINTS[rung] <= len(adjacency.neighbor):
+        start = ledger.top
+        ledger.top += _FOOTPRINTS[rung]
+    unlock(ledger)
+    return start
+
+
+@helper
+def release(adjacency: Adjacency, start: int, rung: int) -> None:
+    ledger = adjacency.ledger[0]
+    lock(ledger)
+    adjacency.weight[start] = adjacency.free[rung]
+    adjacency.free[rung] = start
+    unlock(ledger)

@@ -1,0 +1,215 @@
+"""The vertices of a graph, and the translation of a batch from labels to ids.
+
+A removed vertex's id is used again from the next batch on. Until then it keeps its label, so that
+`changes()` can name it.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dyn_dask.errors import InputError
+from dyn_dask.parallel.arrays import Array, grown
+from dyn_dask.parallel.team import Team
+from dyn_dask.store.batch import Batch
+from dyn_dask.store.columns import Label, as_text, is_plain_integer, is_text, label_column
+from dyn_dask.store.edits import (
+    DROPPED,
+    NO_VERTEX,
+    NO_VERTICES,
+    Edges,
+    Events,
+    VertexChanges,
+    take,
+)
+from dyn_dask.store.labels import label_table
+
+MAX_VERTICES = 2**31 - 1
+
+
+class Edits(NamedTuple):
+    """A batch in ids."""
+
+    edges: Edges
+    vertices: VertexChanges
+    ignored: int = 0  # The removals that are already known to find nothing.
+    position: Array | None = None  # Of each edge event in the batch, if not simply its row.
+
+    def events(self) -> Events:
+        rows = np.arange(len(self.edges.source), dtype=np.int32)
+        return Events(*self.edges, rows if self.position is None else self.position)
+
+
+class Vertices:
+    """Which vertices exist, and their ids. A batch goes through `resolve`, then `commit` or `undo`."""
+
+    def __init__(self, labels: Array, team: Team) -> None:
+        _check_count(len(labels))
+        self._team = team
+        self._table = label_table(labels, team)
+        self._free: list[int] = []
+        self._created = NO_VERTICES
+        self.alive = grown(np.zeros(0, np.bool_), len(labels), True)
+        self.count = len(labels)
+
+    @property
+    def label(self) -> Array:
+        """The label of each id."""
+        return self._table.label
+
+    def find(self, labels: Array) -> Array:
+        """The id of each label, or NO_VERTEX."""
+        if is_text(labels) != is_text(self.label):
+            return np.full(len(labels), NO_VERTEX, np.int32)
+        return self._table.find(labels)
+
+    def require(self, labels: Array, what: str = "vertex") -> Array:
+        """The id of each label, all of which must exist."""
+        ids = self.find(labels)
+        if NO_VERTEX in ids:
+            (label,) = labels[ids == NO_VERTEX][:1].tolist()
+            remedy = "add it first, or name one that is"
+            if self.count and is_text(labels) != is_text(self.label):
+                remedy = f"its vertices are {self._type_name()}"
+            raise InputError(f"{what} {label!r} is not in the graph; {remedy}")
+        return ids
+
+    def id_of(self, label: Label, what: str = "vertex") -> int:
+        return int(self.require(label_column([label], what), what)[0])
+
+    def name(self, v: int) -> Label:
+        return self.label[v : v + 1].tolist()[0]
+
+    def typed(self, batch: Batch) -> Batch:
+        """The batch with labels of this graph's type. Only a file's labels can change type."""
+        ends = batch._ends
+        if is_text(ends) == is_text(self.label) or len(self.alive) == 0:
+            return batch
+        if len(ends) == 0:
+            ends = ends.astype(self.label.dtype)
+        elif batch._place is None:
+            raise InputError(
+                f"{batch._describe(0)} does not suit this graph, whose vertices are "
+                f"{self._type_name()}; convert the batch's"
+            )
+        elif not is_text(ends):
+            ends = as_text(ends)
+        else:
+            plain = np.fromiter(map(is_plain_integer, ends), np.bool_).reshape(2, -1).all(axis=0)
+            if not plain.all():
+                raise InputError(
+                    f"{batch._describe(int(plain.argmin()))} does not suit this graph, whose "
+                    "vertices are plain integers; correct the line"
+                )
+            ends = ends.astype(np.int64)
+        return Batch._of(ends, batch._weight, batch._on_vertex, batch._place)
+
+    def resolve(self, batch: Batch, directed: bool) -> Edits:
+        """Translate a `typed` batch, and give ids to the vertices that it creates."""
+        if len(self.alive) == 0:  # The first vertex settles the type of all.
+            self._table = label_table(batch._ends[:0], self._team)
+        n = len(batch._weight)
+        ids = self._table.find(batch._ends)
+        complete = n == 0 or ids[ids.argmin()] != NO_VERTEX
+        if not complete:
+            self._create(batch, ids)
+        source, target = ids[:n], ids[n:]
+        if not directed:
+            source, target = np.minimum(source, target), np.maximum(source, target)
+        edges = Edges(source, target, batch._weight)
+        if complete and batch._on_vertex is None:
+            return Edits(edges, VertexChanges(len(self.alive)))
+
+        known = (source != NO_VERTEX) & (target != NO_VERTEX)
+        on_edge = known if batch._on_vertex is None else known & ~batch._on_vertex
+        position = np.flatnonzero(on_edge).astype(np.int32)
+        changes = VertexChanges(len(self.alive), self._created)
+        edits = Edits(take(edges, position), changes, n - int(known.sum()), position)
+        removals = batch._removals()
+        removals = removals[known[removals]]
+        return self._with_removals(edits, edges, removals) if len(removals) else edits
+
+    def commit(self, changes: VertexChanges) -> None:
+        if len(self._created) or len(changes.removed):
+            self.alive[changes.added] = True
+            self.alive[changes.removed] = False
+            self.count += len(changes.added) - len(changes.removed)
+            fleeting = self._created[~self.alive[self._created]]
+            self._created = NO_VERTICES
+            self._release(np.concatenate([changes.removed, fleeting]))
+
+    def undo(self) -> None:
+        created, self._created = self._created, NO_VERTICES
+        self._release(created)
+
+    def close(self) -> None:
+        """Free the labels. Only `count` stays."""
+        del self._table, self._free, self.alive
+
+    def _type_name(self) -> str:
+        return "strings" if is_text(self.label) else "integers"
+
+    def _release(self, ids: Array) -> None:
+        if len(ids):
+            self._table.drop(ids)
+            self._free.extend(ids.tolist())
+
+    def _create(self, batch: Batch, ids: Array) -> None:
+        """Give ids to the unknown labels that the batch inserts, and fill them into `ids`."""
+        unknown = np.flatnonzero(ids == NO_VERTEX)
+        labels = batch._ends[unknown]
+        new = labels[~np.isnan(batch._weight[unknown % len(batch)])]
+        new = np.array(list(dict.fromkeys(new.tolist())), object) if is_text(new) else np.unique(new)
+        if len(new) == 0:
+            return
+        kept = max(0, len(self._free) - len(new))
+        fresh = range(len(self.alive), len(self.alive) + len(new) - len(self._free) + kept)
+        _check_count(fresh.stop)
+        self.alive = grown(self.alive, fresh.stop)
+        created = np.array([*self._free[kept:], *fresh], np.int32)
+        del self._free[kept:]
+        self._created = created
+        self._table.add(new, created)
+        ids[unknown] = self._table.find(labels)
+
+    def _with_removals(self, edits: Edits, batch: Edges, removals: Array) -> Edits:
+        """Add what the events at the positions `removals` do, as if applied one by one."""
+        doomed, first = np.unique(batch.source[removals], return_index=True)
+        # The history of each such vertex: its removals, and the insertions that bring it back.
+        inserts = ~np.isnan(batch.weight)
+        touches = [np.flatnonzero(inserts & np.isin(ends, doomed)) for ends in batch[:2]]
+        when = np.concatenate([removals, *touches])
+        who = np.concatenate(
+            [batch.source[removals], batch.source[touches[0]], batch.target[touches[1]]]
+        )
+        order = np.lexsort((when, who))
+        when, who = when[order], who[order]
+        exists_after = inserts[when]
+        starts = np.flatnonzero(np.diff(who, prepend=NO_VERTEX))
+        exists_before = np.roll(exists_after, 1)
+        exists_before[starts] = self.alive[doomed]
+        gone = doomed[~exists_after[np.append(starts[1:], len(who)) - 1]]
+
+        # An edge that the batch inserts goes with the next removal of either end.
+        steps = np.where(exists_after, len(who), np.arange(len(who)))
+        next_removal = np.minimum.accumulate(steps[::-1])[::-1]
+        undone = exists_after & (np.append(who, NO_VERTEX)[next_removal] == who)
+        source, target, _ = take(batch, when[undone])
+        at = when[next_removal[undone]].astype(np.int32)
+        drops = Events(source, target, np.full(len(at), DROPPED), at)
+        *edges, position = map(np.concatenate, zip(edits.events(), drops, strict=True))
+
+        stored = self.alive[doomed]
+        changes = edits.vertices._replace(
+            added=np.setdiff1d(self._created, gone),
+            removed=gone[self.alive[gone]],
+            cleared=doomed[stored],
+            cleared_at=removals[first][stored].astype(np.int32),
+        )
+        ignored = edits.ignored + int((~exists_after & ~exists_before).sum())
+        return Edits(Edges(*edges), changes, ignored, position)
+
+
+def _check_count(count: int) -> None:
+    if count > MAX_VERTICES:
+        raise InputError(f"a graph holds at most {MAX_VERTICES:,} vertices, not {count:,}")
