@@ -10,7 +10,7 @@ import numpy as np
 
 from dyn_dask.engines.engine import LabelledEdges
 from dyn_dask.errors import InputError
-from dyn_dask.parallel.arrays import Array
+from dyn_dask.parallel.arrays import Array, for_kernels
 from dyn_dask.store.columns import Label, as_text, is_text
 from dyn_dask.store.edits import Edges
 from dyn_dask.store.labels import DIRECT_SPAN, IntegerLabels, TextLabels
@@ -81,4 +81,4 @@ def encode(
     source, target = (table.find(convert(column)) for column in (part.source, part.target))
     if not directed:
         source, target = np.minimum(source, target), np.maximum(source, target)
-    return Edges(source, target, np.require(part.weight, requirements="CAW"))
+    return Edges(source, target, for_kernels(part.weight))

@@ -37,6 +37,11 @@ def grown(array: Array, length: int, fill: Any = None) -> Array:
     return buffer[:length]
 
 
+def for_kernels(array: Array) -> Array:
+    """The array in the layout that kernels are compiled for. One from outside may be read-only."""
+    return array if array.flags.carray else array.copy()
+
+
 @helper
 def scatter(key: int, slots: int) -> int:
     """A place in `range(slots)`, for up to 2^32 slots, that depends on every bit of `key`."""

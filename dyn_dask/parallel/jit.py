@@ -51,9 +51,30 @@ def kernel(function: Function) -> Function:
     """Compile a function that Python calls, and keep it on disk. No kernel calls another."""
     dispatcher = numba.njit(nogil=True, **_DEFAULTS)(function)
     folder = _cache_folder(function.__module__.split(".")[1])
-    if folder is not None and not numba.config.DISABLE_JIT:
+    if folder is not None:
         _cache_in(folder, dispatcher)
     return cast(Function, dispatcher)
+
+
+class EntryPoints(dict[Callable[..., Any], Callable[..., Any]]):
+    """Each kernel's machine code, for the types that it was first given.
+
+    numba takes longer to work out the types of a few named tuples than a small batch takes in all
+    its kernels. An entry point skips that, and checks nothing. So when bounds checks are on, every
+    call checks that the types are still the same.
+    """
+
+    def add(self, kernel: Any, *args: Any) -> Callable[..., Any]:
+        signature = tuple(map(numba.typeof, args))
+        entry = kernel.compile(signature)
+
+        def checked(*args: Any) -> Any:
+            if tuple(map(numba.typeof, args)) != signature:
+                raise TypeError(f"{kernel.__name__} was given other types than {signature}")
+            return entry(*args)
+
+        self[kernel] = checked if numba.config.BOUNDSCHECK else entry
+        return self[kernel]
 
 
 @contextlib.contextmanager

@@ -15,7 +15,7 @@ import numpy as np
 
 from dyn_dask.parallel.arrays import Array
 from dyn_dask.parallel.intrinsics import fetch_add, load, try_lock, yield_core
-from dyn_dask.parallel.jit import helper, rare_helper
+from dyn_dask.parallel.jit import EntryPoints, helper, rare_helper
 
 Result = TypeVar("Result")
 
@@ -44,15 +44,23 @@ class _AbandonedError(Exception):
 
 
 class Team:
-    """Runs kernels on up to `threads` threads, as many as the work deserves."""
+    """Runs kernels on up to `threads` threads, as many as the work deserves.
+
+    A team must be given the same types whenever it runs one kernel: see `jit.EntryPoints`.
+    """
 
     def __init__(self, threads: int) -> None:
         self.threads = threads
         self._grain = GRAIN
         self._alone = self._member(0, 1, np.zeros(0, np.int64))
+        self._compiled = EntryPoints()
+
+    def __reduce__(self) -> tuple[type["Team"], tuple[int]]:
+        return Team, (self.threads,)
 
     def run(self, work: int, kernel: Callable[..., Result], *args: Any) -> Result:
         """Run `kernel(thread, *args)` on `work` items, and return the first member's result."""
+        kernel = self._compiled.get(kernel) or self._compiled.add(kernel, self._alone, *args)
         if work < self._alone.most:
             return kernel(self._alone, *args)
         size = min(self.threads, int(work) // self._grain) if self._grain else self.threads
@@ -82,6 +90,7 @@ class Team:
 
     def alone(self, kernel: Callable[..., Result], *args: Any) -> Result:
         """Run a kernel that cannot be shared."""
+        kernel = self._compiled.get(kernel) or self._compiled.add(kernel, self._alone, *args)
         return kernel(self._alone, *args)
 
     def _member(self, rank: int, size: int, signals: Array) -> Thread:

@@ -16,6 +16,7 @@ import numpy as np
 
 from dyn_dask.errors import DynDaskError
 from dyn_dask.parallel.arrays import Array
+from dyn_dask.parallel.team import Team
 from dyn_dask.properties.steps import Steps
 from dyn_dask.store.batch import Batch
 from dyn_dask.store.columns import is_text
@@ -49,6 +50,7 @@ class State(ABC):
 
     def __init__(self, store: Store) -> None:
         self.store = store
+        self.team = Team(store.team.threads)
 
     @abstractmethod
     def compute(self) -> Steps[None]:

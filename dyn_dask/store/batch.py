@@ -65,14 +65,15 @@ class Batch:
             removed = label_column(remove_vertices, "remove_vertices")
 
         self._least_weight = check_finite(weight, "insert")
-        self._ends = _joined(gone_src, removed, added, src, gone_dst, removed, added, dst)
+        vertices = (removed, added) if len(added) or len(removed) else ()
+        self._ends = _joined(gone_src, *vertices, src, gone_dst, *vertices, dst)
         self._place: Callable[[int], str] | None = None
         removals = len(gone_src) + len(removed)
         self._weight = np.zeros(removals + len(added) + len(src))
         self._weight[:removals] = ABSENT
         self._weight[removals + len(added) :] = weight
         self._on_vertex: Array | None = None
-        if len(added) or len(removed):
+        if vertices:
             self._on_vertex = np.zeros(len(self._weight), np.bool_)
             self._on_vertex[len(gone_src) : removals + len(added)] = True
 

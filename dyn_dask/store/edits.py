@@ -24,6 +24,9 @@ class Edges(NamedTuple):
     weight: Array
 
 
+NO_EDGES = Edges(NO_VERTICES, NO_VERTICES, np.zeros(0))
+
+
 class Events(NamedTuple):
     """Insertions and deletions, to take effect in the order of `position`."""
 
@@ -60,6 +63,12 @@ Columns = TypeVar("Columns", bound=tuple[Array, ...])
 def take(table: Columns, rows: Array | slice) -> Columns:
     """Some rows of a named tuple of columns."""
     return type(table)(*(column[rows] for column in table))
+
+
+def slices(table: Columns, count: int) -> list[Columns]:
+    """A named tuple of columns, cut into `count` runs of about equal length."""
+    pieces = (np.array_split(column, count) for column in table)
+    return [type(table)(*columns) for columns in zip(*pieces, strict=True)]
 
 
 def concatenate(tables: Sequence[Columns]) -> Columns:

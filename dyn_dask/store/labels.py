@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dyn_dask.parallel.arrays import Array, grown, next_slot, scatter, wraps_past
+from dyn_dask.parallel.arrays import Array, for_kernels, grown, next_slot, scatter, wraps_past
 from dyn_dask.parallel.intrinsics import prefetch
 from dyn_dask.parallel.jit import helper, kernel
 from dyn_dask.parallel.team import Team, Thread, share
@@ -36,28 +36,22 @@ class IntegerLabels:
     def find(self, labels: Array) -> Array:
         """The id of each label, or NO_VERTEX."""
         ids = np.empty(len(labels), np.int32)
-        if not labels.flags.carray:  # Any other layout would compile the kernel again.
-            labels = labels.copy()
-        self._team.run(len(labels) // _LOOKUPS_PER_ITEM, _find, self._table, labels, ids)
+        self._team.run(len(ids) // _LOOKUPS_PER_ITEM, _find, self._table, for_kernels(labels), ids)
         return ids
 
-    def add(self, labels: Array, ids: Array) -> None:
-        self.label = grown(self.label, int(ids.max()) + 1)
+    def add(self, labels: Array, ids: Array, size: int) -> None:
+        """Enter new labels, whose ids are all below `size`."""
+        self.label = grown(self.label, size)
         self.label[ids] = labels
-        self._table = table = self._table._replace(label=self.label)
-        self._hashed += self._count_hashed(ids)
-        if 3 * self._hashed > 2 * len(table.hashed):
+        self._table = table = _Table(self.label, *self._table[1:])
+        if 3 * (self._hashed + len(ids)) > 2 * len(table.hashed):
             held = np.concatenate([table.direct, table.hashed, ids])
             self._rebuild(held[held != NO_VERTEX])
         else:
-            _insert(table, ids)
+            self._hashed += self._team.alone(_insert, table, ids)
 
     def drop(self, ids: Array) -> None:
         self._hashed -= _erase(self._table, ids)
-
-    def _count_hashed(self, ids: Array) -> int:
-        labels = self.label[ids]
-        return int(np.count_nonzero((labels < 0) | (labels >= len(self._table.direct))))
 
     def _rebuild(self, ids: Array) -> None:
         labels = self.label[ids]
@@ -67,8 +61,7 @@ class IntegerLabels:
         # The second term spaces rebuilds out, so that their cost is amortised over new vertices.
         entries = 2 * hashed + len(ids) // 8 + 16
         table = _Table(self.label, *(np.full(n, NO_VERTEX, np.int32) for n in (span, entries)))
-        _insert(table, ids)
-        self._table, self._hashed = table, hashed
+        self._table, self._hashed = table, self._team.alone(_insert, table, ids)
 
 
 class TextLabels:
@@ -82,8 +75,8 @@ class TextLabels:
         found = map(self._ids.get, labels.tolist(), repeat(NO_VERTEX))
         return np.fromiter(found, np.int32, len(labels))
 
-    def add(self, labels: Array, ids: Array) -> None:
-        self.label = grown(self.label, int(ids.max()) + 1)
+    def add(self, labels: Array, ids: Array, size: int) -> None:
+        self.label = grown(self.label, size)
         self.label[ids] = labels
         self._ids.update(zip(labels.tolist(), ids.tolist(), strict=True))
 
@@ -125,12 +118,16 @@ def _find(thread: Thread, table: _Table, labels: Array, ids: Array) -> None:
 
 
 @kernel
-def _insert(table: _Table, ids: Array) -> None:
+def _insert(thread: Thread, table: _Table, ids: Array) -> int:
+    """Enter the labels of `ids`, and return how many entries of `hashed` that takes."""
+    taken = 0
     for v in ids:
         if _is_direct(table, table.label[v]):
             table.direct[table.label[v]] = v
         else:
             table.hashed[_probe(table, table.label[v])] = v
+            taken += 1
+    return taken
 
 
 @kernel

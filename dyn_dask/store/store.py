@@ -1,6 +1,6 @@
 """A shard's part of the graph: the edges of the vertices that it owns."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -101,22 +101,18 @@ class Store:
         """Open the journal of a new batch, and apply its changes to vertices."""
         self.changes, self.vertex_changes = _NO_CHANGES, vertices
         if vertices.size > len(self.alive):
-            outgoing, incoming = self.graph[:2]
-            self._set_pools(
-                outgoing._replace(block=grown(outgoing.block, vertices.size)),
-                incoming._replace(block=grown(incoming.block, vertices.size))
-                if self.graph.directed
-                else None,
-            )
+            self._replace_pools(lambda old: Adjacency(grown(old.block, vertices.size), *old[1:]))
             self.alive = grown(self.alive, vertices.size)
-        if len(vertices.added) or len(vertices.removed):
+        if len(vertices.added):
             self.alive[vertices.added] = True
+        if len(vertices.removed):
             self.alive[vertices.removed] = False
 
     def place(self, vertices: Array, owners: Array) -> None:
         """Record which shards own the new `vertices`."""
-        self.graph = self.graph._replace(owner=grown(self.graph.owner, self.size, 0))
-        self.graph.owner[vertices] = owners
+        if self.shards > 1:
+            self.graph = self.graph._replace(owner=grown(self.graph.owner, self.size))
+            self.graph.owner[vertices] = owners
 
     def dropped_edges(self) -> Events:
         """The events that delete the stored edges of this batch's removed vertices."""
@@ -188,11 +184,12 @@ class Store:
             self.team.run(len(old.block), kernels.copy_blocks, old, new)
             return new
 
-        outgoing = repacked(self.graph.outgoing)
-        self._set_pools(outgoing, repacked(self.graph.incoming) if self.graph.directed else None)
+        self._replace_pools(repacked)
 
-    def _set_pools(self, outgoing: Adjacency, incoming: Adjacency | None) -> None:
-        self.graph = self.graph._replace(outgoing=outgoing, incoming=incoming or outgoing)
+    def _replace_pools(self, replace: Callable[[Adjacency], Adjacency]) -> None:
+        outgoing = replace(self.graph.outgoing)
+        incoming = replace(self.graph.incoming) if self.graph.directed else outgoing
+        self.graph = Topology(outgoing, incoming, *self.graph[2:])
 
 
 def list_edges(adjacency: Adjacency, vertices: Array) -> Edges:

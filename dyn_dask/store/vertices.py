@@ -110,15 +110,13 @@ class Vertices:
             self._table = label_table(batch._ends[:0], self._team)
         n = len(batch._weight)
         ids = self._table.find(batch._ends)
-        complete = n == 0 or ids[ids.argmin()] != NO_VERTEX
-        if not complete:
-            self._create(batch, ids)
+        complete = n == 0 or ids[ids.argmin()] != NO_VERTEX or self._create(batch, ids)
         source, target = ids[:n], ids[n:]
         if not directed:
             source, target = np.minimum(source, target), np.maximum(source, target)
         edges = Edges(source, target, batch._weight)
         if complete and batch._on_vertex is None:
-            return Edits(edges, VertexChanges(len(self.alive)))
+            return Edits(edges, VertexChanges(len(self.alive), self._created))
 
         known = (source != NO_VERTEX) & (target != NO_VERTEX)
         on_edge = known if batch._on_vertex is None else known & ~batch._on_vertex
@@ -130,13 +128,15 @@ class Vertices:
         return self._with_removals(edits, edges, removals) if len(removals) else edits
 
     def commit(self, changes: VertexChanges) -> None:
-        if len(self._created) or len(changes.removed):
+        created, self._created = self._created, NO_VERTICES
+        self.count += len(changes.added) - len(changes.removed)
+        if len(changes.added):
             self.alive[changes.added] = True
+        if len(changes.added) < len(created):  # The others came and went within the batch.
+            self._release(created[~self.alive[created]])
+        if len(changes.removed):
             self.alive[changes.removed] = False
-            self.count += len(changes.added) - len(changes.removed)
-            fleeting = self._created[~self.alive[self._created]]
-            self._created = NO_VERTICES
-            self._release(np.concatenate([changes.removed, fleeting]))
+            self._release(changes.removed)
 
     def undo(self) -> None:
         created, self._created = self._created, NO_VERTICES
@@ -154,14 +154,17 @@ class Vertices:
             self._table.drop(ids)
             self._free.extend(ids.tolist())
 
-    def _create(self, batch: Batch, ids: Array) -> None:
-        """Give ids to the unknown labels that the batch inserts, and fill them into `ids`."""
-        unknown = np.flatnonzero(ids == NO_VERTEX)
+    def _create(self, batch: Batch, ids: Array) -> bool:
+        """Give ids to the unknown labels that the batch inserts, and fill them into `ids`.
+
+        Returns whether every label now has an id.
+        """
+        (unknown,) = (ids == NO_VERTEX).nonzero()
         labels = batch._ends[unknown]
-        new = labels[~np.isnan(batch._weight[unknown % len(batch)])]
-        new = np.array(list(dict.fromkeys(new.tolist())), object) if is_text(new) else np.unique(new)
-        if len(new) == 0:
-            return
+        weights = batch._weight.take(unknown, mode="wrap")
+        new = dict.fromkeys(labels[weights == weights].tolist())
+        if not new:
+            return False
         kept = max(0, len(self._free) - len(new))
         fresh = range(len(self.alive), len(self.alive) + len(new) - len(self._free) + kept)
         _check_count(fresh.stop)
@@ -169,8 +172,9 @@ class Vertices:
         created = np.array([*self._free[kept:], *fresh], np.int32)
         del self._free[kept:]
         self._created = created
-        self._table.add(new, created)
-        ids[unknown] = self._table.find(labels)
+        self._table.add(np.array(list(new), labels.dtype), created, fresh.stop)
+        ids[unknown] = found = self._table.find(labels)
+        return found[found.argmin()] != NO_VERTEX
 
     def _with_removals(self, edits: Edits, batch: Edges, removals: Array) -> Edits:
         """Add what the events at the positions `removals` do, as if applied one by one."""

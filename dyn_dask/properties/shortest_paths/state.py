@@ -10,7 +10,7 @@ import zlib
 
 import numpy as np
 
-from dyn_dask.parallel.arrays import Array, grown
+from dyn_dask.parallel.arrays import Array, for_kernels, grown
 from dyn_dask.parallel.jit import kernel
 from dyn_dask.parallel.queues import Frontier, Queue
 from dyn_dask.properties.shortest_paths import dijkstra, propagate, select
@@ -45,7 +45,7 @@ class PathTree(State):
             self._make_room()
 
     def update(self) -> Steps[Work]:
-        store, tree, run = self.store, self.tree, self.store.team.run
+        store, tree, run = self.store, self.tree, self.team.run
         changes = store.changes
         run(len(changes.source), select.cut_tree_edges, tree, changes, store.graph.directed)
         self._cut_subtrees()
@@ -55,7 +55,7 @@ class PathTree(State):
             if inbox is None:
                 break
             for vertices in inbox:
-                run(len(vertices), select.cut_vertices, tree, _writable(vertices))
+                run(len(vertices), select.cut_vertices, tree, for_kernels(vertices))
             told = len(tree.journal.contents())
             self._cut_subtrees()
         cut = int(tree.journal.counts[0])
@@ -65,7 +65,7 @@ class PathTree(State):
 
     def recompute(self) -> Steps[Work]:
         everything = np.arange(self.store.size, dtype=np.int32)
-        self.store.team.run(len(everything), select.cut_vertices, self.tree, everything)
+        self.team.run(len(everything), select.cut_vertices, self.tree, everything)
         self.tree.frontier.waiting.clear()
         yield from self._grow_from_source()
         return self._settle("recompute")
@@ -121,7 +121,7 @@ class PathTree(State):
         self._rule.token()  # Makes the rule known in the process that the shard has moved to.
 
     def _new_queues(self, node: Array) -> None:
-        threads = self.store.team.threads
+        threads = self.team.threads
         self.tree = Tree(
             node, self._rule.token(), Queue.empty(ENTRY, threads), Frontier.empty(threads)
         )
@@ -136,16 +136,16 @@ class PathTree(State):
 
     def _grow_from_source(self) -> Steps[None]:
         start = np.array([(self._rule.at_source, NO_VERTEX, self._source)], ENTRY)
-        self.store.team.run(1, propagate.accept_offers, self.tree, start)
+        self.team.run(1, propagate.accept_offers, self.tree, start)
         yield from self._propagate()
 
     def _cut_subtrees(self) -> None:
         store, tree = self.store, self.tree
         while size := tree.frontier.waiting.counts[0]:
-            self._rounds += store.team.run(size, select.cut_subtrees, tree, store.graph.outgoing)
+            self._rounds += self.team.run(size, select.cut_subtrees, tree, store.graph.outgoing)
 
     def _propagate(self) -> Steps[None]:
-        store, tree, run = self.store, self.tree, self.store.team.run
+        store, tree, run = self.store, self.tree, self.team.run
         self._expand()
         if store.shards == 1:
             return
@@ -156,11 +156,11 @@ class PathTree(State):
             if inbox is None:
                 break
             for offers in inbox:
-                run(len(offers), propagate.accept_offers, tree, _writable(offers))
+                run(len(offers), propagate.accept_offers, tree, for_kernels(offers))
             self._expand()
         touched = tree.journal.contents()["vertex"]
         for entries in (yield to_others(self._entries(touched[store.owned(touched)]))) or ():
-            run(len(entries), propagate.adopt, tree, _writable(entries))
+            run(len(entries), propagate.adopt, tree, for_kernels(entries))
 
     def _expand(self) -> None:
         """Propagate to this shard's fixpoint."""
@@ -171,20 +171,23 @@ class PathTree(State):
                 heap = dijkstra.Heap(
                     tree.frontier.current, np.empty(store.size), np.empty(store.size, np.int32)
                 )
-                store.team.alone(dijkstra.drain, tree, store.graph, self._border, heap)
+                self.team.alone(dijkstra.drain, tree, store.graph, self._border, heap)
                 return
             args = tree, store.graph, self._border, credit
-            self._rounds += store.team.run(size, propagate.expand, *args)
+            self._rounds += self.team.run(size, propagate.expand, *args)
 
     def _settle(self, strategy: str) -> Work:
         store, journal, tally = self.store, self.tree.journal.contents(), self._counter
         affected, tally[0] = len(journal), 0
         if affected:
-            store.team.run(affected // 8, propagate.settle, self.tree.node, journal, tally)
+            self.team.run(affected // 8, propagate.settle, self.tree.node, journal, tally)
         changed = int(tally[0])
-        if len(store.vertex_changes.added) or len(store.vertex_changes.removed):
+        added, removed = store.vertex_changes.added, store.vertex_changes.removed
+        if len(removed):
             changed = len(vertex_changes(store, self._changed_entries()["vertex"])[0])
-        return Work(strategy, affected, changed, self._rounds)
+        elif len(added):  # Those that are reached have been counted.
+            changed += np.count_nonzero(self.tree.node["distance"][added] == np.inf)
+        return Work(strategy, affected, int(changed), self._rounds)
 
     def _entries(self, vertices: Array) -> Array:
         entries, nodes = np.empty(len(vertices), ENTRY), self.tree.node.take(vertices)
@@ -201,11 +204,6 @@ class PathTree(State):
 
 def _columns(vertices: Array, nodes: Array) -> Rows:
     return {"vertex": vertices, **{name: nodes[name].copy() for name in ("distance", "parent")}}
-
-
-def _writable(message: Array) -> Array:
-    """The array as kernels are compiled for it. One from the network may be read-only."""
-    return np.require(message, requirements="CAW")
 
 
 @kernel

@@ -1,0 +1,40 @@
+"""Clients for the command line: of a new cluster on this machine, or of a running scheduler."""
+
+import contextlib
+import logging
+from collections.abc import Iterator
+
+from distributed import Client, LocalCluster
+
+from dyn_dask.errors import InputError
+
+_LOOPBACK = "127.0.0.1"
+_CONNECT_SECONDS = 5
+
+
+@contextlib.contextmanager
+def local_cluster(workers: int) -> Iterator[Client]:
+    """Worker processes that listen on loopback only, since whoever reaches them can run code."""
+    with (
+        LocalCluster(
+            n_workers=workers,
+            threads_per_worker=1,  # Kernels bring their own threads.
+            host=_LOOPBACK,
+            dashboard_address=f"{_LOOPBACK}:0",
+            worker_dashboard_address=f"{_LOOPBACK}:0",
+            memory_limit=0,  # A shard cannot be spilled, and a paused worker would stall the run.
+            silence_logs=logging.CRITICAL,  # A task's error reaches the caller anyway.
+        ) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
+        yield client
+
+
+def connect(address: str) -> Client:
+    try:
+        return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError, TypeError) as error:
+        raise InputError(
+            f"no Dask scheduler answers at {address} ({error}); "
+            "check the address, or start a local cluster with --workers"
+        ) from None

@@ -1,0 +1,175 @@
+"""Loading a graph onto the workers, without its edges ever meeting in one place.
+
+Each worker takes some parts and numbers their labels by itself. The client merges those lists of
+labels, and chooses the partition. Then the workers translate their edges to the common ids and
+deal them to each other.
+"""
+
+from collections import Counter
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+from distributed import Client
+
+from dyn_dask import __version__
+from dyn_dask.engines.dask.engine import DaskEngine
+from dyn_dask.engines.dask.partitioning import Partition
+from dyn_dask.engines.dask.programs import by_owner
+from dyn_dask.engines.dask.resident import Program, Resident, describe_machine
+from dyn_dask.engines.dask.rounds import Crew
+from dyn_dask.engines.engine import Blueprint, LabelledEdges, Part
+from dyn_dask.engines.numbering import RepeatedEdgeError, distinct, encode, label_columns
+from dyn_dask.engines.shard import STORE, Shard
+from dyn_dask.errors import ClusterError, InputError
+from dyn_dask.parallel.arrays import Array, for_kernels
+from dyn_dask.parallel.team import Team
+from dyn_dask.store.columns import as_text, is_text
+from dyn_dask.store.edits import NO_EDGES, Edges, concatenate, slices
+from dyn_dask.store.kernels import count_ends
+from dyn_dask.store.labels import label_table
+from dyn_dask.store.store import DuplicateEdgeError, Placement, Store
+from dyn_dask.store.vertices import Vertices
+
+# How long a cluster that is still starting has to produce its first worker.
+_FIRST_WORKER_SECONDS = 10
+
+
+class _Plan(NamedTuple):
+    """What one worker needs to build its shard."""
+
+    ids: Array  # The common id of each of its own.
+    placement: Placement
+    size: int
+    directed: bool
+    duplicates: str
+    threads: int
+
+
+def load(
+    blueprint: Blueprint, client: Client, threads: int | None, method: str
+) -> tuple[DaskEngine, Vertices]:
+    crew = Crew(client, _workers(client))
+    try:
+        shares = _core_shares(crew)
+        _hand_out(crew, blueprint.parts)
+        found = crew.call_all("number-vertices", _number_vertices)
+        vertices = Vertices(distinct([labels for labels, _ in found]), Team(1))
+        convert = as_text if is_text(vertices.label) else np.asarray
+        ids = [vertices.find(convert(labels)) for labels, _ in found]
+        degrees = np.zeros(vertices.count, np.int64)
+        for mine, (_, counts) in zip(ids, found, strict=True):
+            degrees[mine] += counts
+        partition = Partition(method, len(crew), degrees)
+
+        args = []
+        for shard, mine in enumerate(ids):
+            placement = Placement(shard, len(crew), partition.owner) if ids[1:] else Placement()
+            plan = _Plan(mine, placement, vertices.count, *blueprint[1:], threads or shares[shard])
+            args.append((crew.send(shard, plan, mine.nbytes + partition.owner.nbytes),))
+        clashes = crew.run(("split-edges", "build-shard"), _build_shard, args, bulky=True)
+        for u, v in filter(None, clashes):
+            raise RepeatedEdgeError(vertices.name(u), vertices.name(v), blueprint.duplicates)
+    except BaseException:
+        crew.dismiss()
+        raise
+    return DaskEngine(crew, partition), vertices
+
+
+def _workers(client: Client) -> list[str]:
+    if not isinstance(client, Client) or client.asynchronous:
+        raise InputError(f"client is {client!r}; give a blocking distributed.Client")
+    if client.status != "running":
+        raise InputError("the Dask client is closed or cannot reach its scheduler; connect again")
+    try:
+        if not client.nthreads():
+            client.wait_for_workers(1, timeout=_FIRST_WORKER_SECONDS)
+        return sorted(client.nthreads())
+    except TimeoutError:
+        raise ClusterError(
+            "the cluster has no workers; start some, and wait for them (Client.wait_for_workers)"
+        ) from None
+    except OSError as error:
+        raise InputError(f"the Dask scheduler cannot be reached ({error}); check it") from None
+
+
+def _core_shares(crew: Crew) -> list[int]:
+    """The cores that each worker has to itself."""
+    machines = crew.call_all("describe-machine", describe_machine)
+    for worker, machine in zip(crew.workers, machines, strict=True):
+        if machine.version != __version__:
+            raise ClusterError(
+                f"worker {worker} has dyn-dask {machine.version} and the client {__version__}; "
+                "install the same version everywhere"
+            )
+    rivals = Counter(machine.neighborhood for machine in machines)
+    return [max(1, machine.cores // rivals[machine.neighborhood]) for machine in machines]
+
+
+def _hand_out(crew: Crew, parts: Iterable[Part]) -> None:
+    """Give every worker some parts. Those that the client reads pass through it one at a time."""
+    readers = []
+    for number, part in enumerate(parts):
+        if callable(part):
+            readers.append((len(readers) % len(crew), ((number, 0), part)))
+            continue
+        calls = []
+        for shard, piece in enumerate(slices(part, len(crew))):
+            sent = crew.send(shard, piece, sum(column.nbytes for column in piece))
+            calls.append((shard, ((number, shard), sent)))
+        crew.call("receive-edges", _take_part, calls)
+    if readers:
+        crew.call("read-edges", _take_part, readers)
+
+
+def _take_part(resident: Resident, order: tuple[int, int], part: Part) -> None:
+    resident.parts[order] = part() if callable(part) else part
+
+
+def _number_vertices(resident: Resident) -> tuple[Array, Array]:
+    """Put the parts into ids of this worker's own. Returns the label and the degree of each."""
+    if resident.numbering is None:
+        parts: dict[tuple[int, int], LabelledEdges] = resident.parts
+        labels = distinct(label_columns([parts[order] for order in sorted(parts)]))
+        table, degrees = label_table(labels, Team(1)), np.zeros(len(labels), np.int64)
+        for order in parts:
+            resident.parts[order] = edges = encode(parts[order], table, directed=True)
+            for ends in edges[:2]:
+                count_ends(ends, degrees)
+        resident.numbering = labels, degrees
+    return resident.numbering
+
+
+def _build_shard(resident: Resident, plan: _Plan) -> Program:
+    """Deal out this worker's edges, and store those dealt to it. Returns a refused duplicate."""
+    placement, resident.numbering = plan.placement, None
+    outbox: dict[int, list[tuple[tuple[int, int], Edges]]] = {
+        shard: [] for shard in range(placement.shards)
+    }
+    while resident.parts:
+        order, (source, target, weight) = resident.parts.popitem()
+        source, target = plan.ids[source], plan.ids[target]
+        if not plan.directed:
+            source, target = np.minimum(source, target), np.maximum(source, target)
+        pieces = by_owner(Edges(source, target, weight), placement.owner, placement.shards)
+        for shard, piece in pieces.items():
+            outbox[shard].append((order, piece))
+
+    delivery = yield {STORE: outbox}
+    # In the order of the input, for the sake of the rules `last` and `sum`.
+    dealt = sorted((piece for mail in delivery[STORE] for piece in mail), key=lambda p: p[0])
+    edges = Edges(*map(for_kernels, concatenate([NO_EDGES, *(piece for _, piece in dealt)])))
+    try:
+        resident.shard = Shard(
+            Store(
+                edges,
+                plan.size,
+                directed=plan.directed,
+                duplicates=plan.duplicates,
+                team=Team(plan.threads),
+                placement=placement,
+            )
+        )
+    except DuplicateEdgeError as error:
+        return error.args
+    return None
