@@ -9,6 +9,18 @@ class InputError(DynDaskError, ValueError):
     """A file, batch or argument was refused. The graph is as it was."""
 
 
+class EdgeError(InputError):
+    """An edge of the graph was refused. Whoever knows the graph's files can say where it stands."""
+
+    ends: tuple[int | str, int | str]
+
+    @classmethod
+    def about(cls, source: int | str, target: int | str, problem: str) -> "EdgeError":
+        error = cls(f"edge ({source!r}, {target!r}) {problem}")
+        error.ends = source, target
+        return error
+
+
 class VerificationError(DynDaskError):
     """The store or a tracked property failed its check."""
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Self, TypeVar
 import numpy as np
 
 from dyn_dask.engines.coordinator import Coordinator, Setting
-from dyn_dask.engines.engine import Blueprint, LabelledEdges
+from dyn_dask.engines.engine import Blueprint
 from dyn_dask.engines.shard import Shard
 from dyn_dask.errors import InputError
 from dyn_dask.parallel.arrays import Array
@@ -19,6 +19,7 @@ from dyn_dask.store.batch import Batch
 from dyn_dask.store.columns import (
     Column,
     Label,
+    LabelledEdges,
     check_finite,
     check_one_type,
     edge_columns,

@@ -21,7 +21,7 @@ class PropertyReport:
 
 @dataclass(slots=True)
 class Report:
-    """What a batch did. Edges are counted net: one that comes and goes in a batch is in no count."""
+    """What a batch did. Counts are net: an edge that comes and goes in one batch is in none."""
 
     version: int
     """The number of batches applied, this one included."""

@@ -32,7 +32,7 @@ class Changes(NamedTuple):
 def rmat(
     scale: int, draws: int = 8, quadrants: tuple[float, ...] = STANDARD_RMAT, seed: int = 0
 ) -> EdgeList:
-    """R-MAT (Chakrabarti, Zhan and Faloutsos, 2004) on 2^scale permuted ids, `draws` per id."""
+    """R-MAT on 2^scale permuted ids, `draws` per id."""
     rng = np.random.default_rng(seed)
     first, second, third = np.cumsum(quadrants[:3], dtype=np.float32)
     u, v = np.zeros((2, draws << scale), np.int32)

@@ -211,7 +211,7 @@ class Coordinator:
 
 def _property_report(outcomes: Outcomes, name: str) -> PropertyReport:
     work, seconds, exchanges = outcomes[0][name]
-    if len(outcomes) == 1:
-        return PropertyReport(*work, seconds)
-    seconds = max(shard[name].seconds for shard in outcomes)
-    return PropertyReport(work.strategy, work.affected, work.changed, exchanges, seconds)
+    strategy, affected, changed, rounds = work
+    if len(outcomes) > 1:
+        rounds, seconds = exchanges, max(shard[name].seconds for shard in outcomes)
+    return PropertyReport(strategy, affected, changed, rounds, seconds)

@@ -4,8 +4,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple, Self, TypeVar
 
-from dyn_dask.parallel.arrays import Array
 from dyn_dask.properties.steps import Finished, Steps
+from dyn_dask.store.columns import Part
 from dyn_dask.store.edits import VertexChanges
 from dyn_dask.store.vertices import Edits
 
@@ -14,22 +14,8 @@ Result = TypeVar("Result")
 Outcomes = list[dict[str, Finished]]
 
 
-class LabelledEdges(NamedTuple):
-    """Edges as a file or a user gives them, with checked columns."""
-
-    source: Array
-    target: Array
-    weight: Array
-    # Vertices that exist whether or not they have an edge.
-    vertices: Array
-
-
-# Some of a graph's edges, or a picklable function that reads them wherever they are needed.
-Part = LabelledEdges | Callable[[], LabelledEdges]
-
-
 class Blueprint(NamedTuple):
-    """A graph to be loaded. If any part has text labels, the integers of the others are text too."""
+    """A graph to load. If any part has text labels, the integers of the others are text too."""
 
     parts: Iterable[Part]
     directed: bool

@@ -5,11 +5,11 @@ from collections.abc import Callable
 from typing import Any, Self
 
 from dyn_dask.engines.engine import Blueprint, Engine, Outcomes, Result
-from dyn_dask.engines.numbering import RepeatedEdgeError, distinct, encode, label_columns
+from dyn_dask.engines.numbering import distinct, encode, label_columns, repeated_edge
 from dyn_dask.engines.shard import Shard
 from dyn_dask.parallel.team import Team
 from dyn_dask.properties.steps import Rounds, Steps, addressed
-from dyn_dask.store.edits import VertexChanges, concatenate, in_order
+from dyn_dask.store.edits import NO_EDGES, VertexChanges, concatenate, in_order
 from dyn_dask.store.store import DuplicateEdgeError, Placement, Store
 from dyn_dask.store.vertices import Edits, Vertices
 
@@ -24,9 +24,8 @@ class LocalEngine(Engine):
         parts = [part() if callable(part) else part for part in blueprint.parts]
         vertices = Vertices(distinct(label_columns(parts)), team)
         # Each part is let go as soon as it is encoded, which halves the peak.
-        edges = concatenate(
-            [encode(parts.pop(0), vertices, blueprint.directed) for _ in range(len(parts))]
-        )
+        encoded = (encode(parts.pop(0), vertices, blueprint.directed) for _ in range(len(parts)))
+        edges = concatenate(list(encoded) or [NO_EDGES])
         try:
             store = Store(
                 edges,
@@ -38,7 +37,7 @@ class LocalEngine(Engine):
             )
         except DuplicateEdgeError as error:
             u, v = map(vertices.name, error.args)
-            raise RepeatedEdgeError(u, v, blueprint.duplicates) from None
+            raise repeated_edge(u, v, blueprint.duplicates) from None
         return cls(Shard(store)), vertices
 
     def run(self, start: Callable[..., dict[str, Steps[Any]]], *args: Any) -> Outcomes:

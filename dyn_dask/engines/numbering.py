@@ -8,10 +8,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from dyn_dask.engines.engine import LabelledEdges
-from dyn_dask.errors import InputError
+from dyn_dask.errors import EdgeError
 from dyn_dask.parallel.arrays import Array, for_kernels
-from dyn_dask.store.columns import Label, as_text, is_text
+from dyn_dask.store.columns import Label, LabelledEdges, as_text, is_text
 from dyn_dask.store.edits import Edges
 from dyn_dask.store.labels import DIRECT_SPAN, IntegerLabels, TextLabels
 from dyn_dask.store.vertices import Vertices
@@ -20,20 +19,15 @@ from dyn_dask.store.vertices import Vertices
 _STRIDE = 1 << 22
 
 
-class RepeatedEdgeError(InputError):
-    """The rule for duplicates refuses the repeats of an edge."""
-
-    def __init__(self, source: Label, target: Label, rule: str) -> None:
-        super().__init__(source, target, rule)
-        self.ends = source, target
-
-    def __str__(self) -> str:
-        if self.args[2] == "sum":
-            return f"the weights of the repeated edge {self.ends} overflow float64 when summed"
-        return (
-            f"edge {self.ends} is listed more than once; remove the repeat, or set duplicates "
-            "(--duplicates) to min, max, sum or last"
-        )
+def repeated_edge(source: Label, target: Label, rule: str) -> EdgeError:
+    """The error for an edge whose repeats the rule for duplicates refuses."""
+    problem = (
+        "is listed more than once; remove the repeat, or set duplicates (--duplicates) to min, "
+        "max, sum or last"
+    )
+    if rule == "sum":
+        problem = "has weights whose sum overflows float64; scale them down"
+    return EdgeError.about(source, target, problem)
 
 
 def label_columns(parts: Sequence[LabelledEdges]) -> list[Array]:
@@ -73,12 +67,17 @@ def distinct(columns: Sequence[Array]) -> Array:
     return np.sort(pd.unique(found))
 
 
+def ids_of(labels: Array, table: Vertices | IntegerLabels | TextLabels) -> Array:
+    """The ids of a part's labels. An empty column may be of either type."""
+    text = is_text(table.label)
+    return table.find(as_text(labels) if text else labels.astype(np.int64, copy=False))
+
+
 def encode(
     part: LabelledEdges, table: Vertices | IntegerLabels | TextLabels, directed: bool
 ) -> Edges:
     """A part's edges in ids."""
-    convert = as_text if is_text(table.label) else np.asarray
-    source, target = (table.find(convert(column)) for column in (part.source, part.target))
+    source, target = (ids_of(column, table) for column in (part.source, part.target))
     if not directed:
         source, target = np.minimum(source, target), np.maximum(source, target)
     return Edges(source, target, for_kernels(part.weight))

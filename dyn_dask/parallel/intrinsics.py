@@ -88,7 +88,9 @@ def try_lock(_: Any, record: Any) -> Any:
     """Take the record's one-byte `lock` field if it is free, and say whether it was."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        held = builder.atomic_rmw("xchg", _lock_field(builder, record, args[0]), _BYTE(1), "acquire")
+        held = builder.atomic_rmw(
+            "xchg", _lock_field(builder, record, args[0]), _BYTE(1), "acquire"
+        )
         return builder.icmp_unsigned("==", held, _BYTE(0))
 
     return types.boolean(record), emit

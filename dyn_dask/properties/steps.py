@@ -51,7 +51,7 @@ def at_once(value: Result) -> Steps[Result]:
 
 
 def addressed(post: Post, sender: int, receiver: int) -> Delivery:
-    """The part of a post that is for `receiver`. Steps that sent only elsewhere get an empty list."""
+    """The part of a post that is for `receiver`. Steps that sent only elsewhere get []."""
     wanted = (receiver, EVERYONE) if sender == receiver else (receiver, EVERYONE, OTHERS)
     return {name: [box[to] for to in wanted if to in box] for name, box in post.items()}
 

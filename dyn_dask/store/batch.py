@@ -1,7 +1,6 @@
 """`Batch`: changes that are applied together."""
 
-from collections.abc import Callable
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -16,8 +15,16 @@ from dyn_dask.store.columns import (
 )
 from dyn_dask.store.edits import ABSENT
 
+EVENT_KINDS = ("insertion", "deletion", "vertex addition", "vertex removal")
 _NO_LABELS = np.zeros(0, np.int64)
 _NO_WEIGHTS = np.zeros(0)
+
+
+class Place(NamedTuple):
+    """Where in a file each event stands."""
+
+    origin: str  # Such as "changes.txt, line".
+    number: Array
 
 
 class Batch:
@@ -46,7 +53,9 @@ class Batch:
         weight = _NO_WEIGHTS
         if insert is not None:
             if not isinstance(insert, tuple | list) or len(insert) not in (2, 3):
-                raise InputError("insert takes a tuple of columns: (src, dst) or (src, dst, weight)")
+                raise InputError(
+                    "insert takes a tuple of columns: (src, dst) or (src, dst, weight)"
+                )
             given = insert[2] if len(insert) == 3 else None
             src, dst, weight = edge_columns("insert", insert[0], insert[1], given)
         if delete is not None:
@@ -67,7 +76,7 @@ class Batch:
         self._least_weight = check_finite(weight, "insert")
         vertices = (removed, added) if len(added) or len(removed) else ()
         self._ends = _joined(gone_src, *vertices, src, gone_dst, *vertices, dst)
-        self._place: Callable[[int], str] | None = None
+        self._place: Place | None = None
         removals = len(gone_src) + len(removed)
         self._weight = np.zeros(removals + len(added) + len(src))
         self._weight[:removals] = ABSENT
@@ -110,7 +119,7 @@ class Batch:
         ends: Array,
         weight: Array,
         on_vertex: Array | None = None,
-        place: Callable[[int], str] | None = None,
+        place: Place | None = None,
     ) -> Self:
         """A batch of checked events. With a `place`, its labels are text that a file held."""
         batch = cls.__new__(cls)
@@ -124,8 +133,9 @@ class Batch:
         u, v = self._ends[[event, event + len(self)]].tolist()
         on_vertex = self._on_vertex is not None and self._on_vertex[event]
         subject = f"vertex {u!r}" if on_vertex else f"edge ({u!r}, {v!r})"
-        place = self._place(event) if self._place else f"row {event} of the batch (removals first)"
-        return f"{place}: {subject}"
+        if self._place is None:
+            return f"row {event} of the batch (removals first): {subject}"
+        return f"{self._place.origin} {self._place.number[event]}: {subject}"
 
     def _removals(self) -> Array:
         """The events that remove a vertex."""
@@ -133,14 +143,17 @@ class Batch:
             return _NO_LABELS
         return np.flatnonzero(self._on_vertex & np.isnan(self._weight))
 
+    def _counts(self) -> Array:
+        """How many events there are of each of EVENT_KINDS."""
+        kinds = np.isnan(self._weight) + 2 * (0 if self._on_vertex is None else self._on_vertex)
+        return np.bincount(kinds, minlength=len(EVENT_KINDS))
+
     def __len__(self) -> int:
         """The number of changes listed."""
         return len(self._weight)
 
     def __repr__(self) -> str:
-        kinds = np.isnan(self._weight) + 2 * (0 if self._on_vertex is None else self._on_vertex)
-        names = ("insertion", "deletion", "vertex addition", "vertex removal")
-        counts = zip(np.bincount(kinds, minlength=4), names, strict=True)
+        counts = zip(self._counts(), EVENT_KINDS, strict=True)
         parts = [f"{count:,} {name}{'s' * int(count > 1)}" for count, name in counts if count]
         return f"<Batch: {', '.join(parts) or 'empty'}>"
 

@@ -5,8 +5,8 @@ Labels become int64 or an object array of str, and weights become finite float64
 
 import numbers
 import re
-from collections.abc import Iterable, Mapping
-from typing import Any
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,6 +19,20 @@ Column = Any
 
 _INT64, _FLOAT64 = np.dtype(np.int64), np.dtype(np.float64)
 _PLAIN_INTEGER = re.compile(r"0|-?[1-9][0-9]{0,18}")
+
+
+class LabelledEdges(NamedTuple):
+    """Edges as a file or a user gives them, with checked columns."""
+
+    source: Array
+    target: Array
+    weight: Array
+    # Vertices that exist whether or not they have an edge.
+    vertices: Array
+
+
+# Some of a graph's edges, or a picklable function that reads them wherever they are needed.
+Part = LabelledEdges | Callable[[], LabelledEdges]
 
 
 def is_text(labels: Array) -> bool:

@@ -28,6 +28,9 @@ class _Table(NamedTuple):
 class IntegerLabels:
     """int64 labels. A dropped id keeps its entry in `label` until it is used again."""
 
+    _table: _Table
+    _hashed: int  # The entries of `_table.hashed` that are taken.
+
     def __init__(self, labels: Array, team: Team) -> None:
         self._team = team
         self.label = grown(np.zeros(0, np.int64), len(labels), labels)

@@ -35,7 +35,7 @@ _FOOTPRINTS = np.where(CAPACITIES > HUB, CAPACITIES + CAPACITIES * 3 // 4, CAPAC
 
 
 class Adjacency(NamedTuple):
-    """One direction of the edges. Those of v fill the first `block[v].degree` slots of its block."""
+    """One direction of the edges. Those of v fill the first `degree` slots of its block."""
 
     block: Array
     neighbor: Array

@@ -41,7 +41,7 @@ class Edits(NamedTuple):
 
 
 class Vertices:
-    """Which vertices exist, and their ids. A batch goes through `resolve`, then `commit` or `undo`."""
+    """The vertices and their ids. A batch goes through `resolve`, then `commit` or `undo`."""
 
     def __init__(self, labels: Array, team: Team) -> None:
         _check_count(len(labels))

@@ -18,13 +18,13 @@ from dyn_dask.engines.dask.partitioning import Partition
 from dyn_dask.engines.dask.programs import by_owner
 from dyn_dask.engines.dask.resident import Program, Resident, describe_machine
 from dyn_dask.engines.dask.rounds import Crew
-from dyn_dask.engines.engine import Blueprint, LabelledEdges, Part
-from dyn_dask.engines.numbering import RepeatedEdgeError, distinct, encode, label_columns
+from dyn_dask.engines.engine import Blueprint
+from dyn_dask.engines.numbering import distinct, encode, ids_of, label_columns, repeated_edge
 from dyn_dask.engines.shard import STORE, Shard
 from dyn_dask.errors import ClusterError, InputError
 from dyn_dask.parallel.arrays import Array, for_kernels
 from dyn_dask.parallel.team import Team
-from dyn_dask.store.columns import as_text, is_text
+from dyn_dask.store.columns import LabelledEdges, Part
 from dyn_dask.store.edits import NO_EDGES, Edges, concatenate, slices
 from dyn_dask.store.kernels import count_ends
 from dyn_dask.store.labels import label_table
@@ -55,8 +55,7 @@ def load(
         _hand_out(crew, blueprint.parts)
         found = crew.call_all("number-vertices", _number_vertices)
         vertices = Vertices(distinct([labels for labels, _ in found]), Team(1))
-        convert = as_text if is_text(vertices.label) else np.asarray
-        ids = [vertices.find(convert(labels)) for labels, _ in found]
+        ids = [ids_of(labels, vertices) for labels, _ in found]
         degrees = np.zeros(vertices.count, np.int64)
         for mine, (_, counts) in zip(ids, found, strict=True):
             degrees[mine] += counts
@@ -69,7 +68,7 @@ def load(
             args.append((crew.send(shard, plan, mine.nbytes + partition.owner.nbytes),))
         clashes = crew.run(("split-edges", "build-shard"), _build_shard, args, bulky=True)
         for u, v in filter(None, clashes):
-            raise RepeatedEdgeError(vertices.name(u), vertices.name(v), blueprint.duplicates)
+            raise repeated_edge(vertices.name(u), vertices.name(v), blueprint.duplicates)
     except BaseException:
         crew.dismiss()
         raise
@@ -108,7 +107,7 @@ def _core_shares(crew: Crew) -> list[int]:
 
 def _hand_out(crew: Crew, parts: Iterable[Part]) -> None:
     """Give every worker some parts. Those that the client reads pass through it one at a time."""
-    readers = []
+    readers: list[tuple[int, tuple[tuple[int, int], Part]]] = []
     for number, part in enumerate(parts):
         if callable(part):
             readers.append((len(readers) % len(crew), ((number, 0), part)))

@@ -73,4 +73,6 @@ class Partition:
         if len(rest):
             load = self._counts - self._surplus + self._tally(owners)
             room = np.cumsum(np.maximum(0, (load.sum() + len(rest)) / self._shards - load))
-            owners[rest] = np.searchsorted(room / room[-1], (np.arange(len(rest)) + 0.5) / len(rest))
+            owners[rest] = np.searchsorted(
+                room / room[-1], (np.arange(len(rest)) + 0.5) / len(rest)
+            )

@@ -31,7 +31,7 @@ def apply_batch(
     strategy: str,
     events: Events,
 ) -> Program:
-    """Deal a slice of the batch to the shards that it concerns, and apply what this one is dealt."""
+    """Deal a slice of the batch to the shards that it concerns, and apply what comes back."""
     store = resident.shard.store
     resident.shard.begin(batch, _vertex_changes(vertices))
     store.place(vertices.added, owners)

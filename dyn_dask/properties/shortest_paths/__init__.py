@@ -6,7 +6,7 @@ from typing import overload
 
 import numpy as np
 
-from dyn_dask.errors import InputError
+from dyn_dask.errors import EdgeError, InputError
 from dyn_dask.parallel.arrays import Array
 from dyn_dask.properties.shortest_paths.rule import HOPS, WEIGHTS
 from dyn_dask.properties.shortest_paths.state import PathTree
@@ -73,7 +73,7 @@ class ShortestPaths(Property):
         source = host.vertices.id_of(self._source, "source")
         if self._weighted and (edge := host.lightest_edge()) and edge[2] < 0:
             u, v = map(host.vertices.name, edge[:2])
-            raise InputError(f"edge ({u!r}, {v!r}) has weight {edge[2]}, but {_NO_NEGATIVES}")
+            raise EdgeError.about(u, v, f"has weight {edge[2]}, but {_NO_NEGATIVES}")
         return partial(PathTree, source=source, rule=WEIGHTS if self._weighted else HOPS)
 
     def _admit(self, batch: Batch) -> None:

@@ -1,9 +1,8 @@
 """Propagate: relax edges outward from the frontier until it is empty.
 
-Each round expands about the nearest quarter of the frontier, found by sampling, as in the
-rho-stepping of Dong, Gu, Sun and Zhang (SPAA 2021). Unlike a bucket width, a share needs no tuning
-to the weights. A round's vertices are independent, so threads share them and prefetch their
-edges, which a heap does not allow.
+Each round expands about the nearest quarter of the frontier, found by sampling. Unlike the width
+of a bucket, a share needs no tuning to the weights. A round's vertices are independent, so threads
+share them and prefetch their edges, which a heap does not allow.
 
 The price is that a vertex may be expanded before its distance is final, and again later. On some
 inputs (many shortcuts along one path) that waste would grow quadratically. So it is counted, and

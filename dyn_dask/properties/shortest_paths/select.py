@@ -5,8 +5,8 @@ cut off *before* anything is relaxed: otherwise a vertex could hang itself on it
 Each cut vertex then pulls the best distance that its in-neighbours have, and each new or lighter
 edge is relaxed. Whatever improves is the first frontier of `propagate`.
 
-The two steps follow Srinivasan, Riazi, Norris, Das and Bhowmick (HiPC 2018), whose version
-interleaves the cutting with the relaxing.
+The two steps follow Srinivasan's dissertation (2020), whose version interleaves the cutting with
+the relaxing.
 """
 
 import numpy as np

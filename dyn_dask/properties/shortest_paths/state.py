@@ -186,8 +186,8 @@ class PathTree(State):
         if len(removed):
             changed = len(vertex_changes(store, self._changed_entries()["vertex"])[0])
         elif len(added):  # Those that are reached have been counted.
-            changed += np.count_nonzero(self.tree.node["distance"][added] == np.inf)
-        return Work(strategy, affected, int(changed), self._rounds)
+            changed += int(np.count_nonzero(self.tree.node["distance"][added] == np.inf))
+        return Work(strategy, affected, changed, self._rounds)
 
     def _entries(self, vertices: Array) -> Array:
         entries, nodes = np.empty(len(vertices), ENTRY), self.tree.node.take(vertices)

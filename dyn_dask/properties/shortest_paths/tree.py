@@ -16,7 +16,7 @@ from dyn_dask.parallel.queues import Frontier, Queue, flush, push, reserve
 from dyn_dask.parallel.team import Thread, lock
 from dyn_dask.store.edits import NO_VERTEX
 
-# All that a relaxation reads and writes lies in one cache line. The flags are clear between batches.
+# All that a relaxation reads and writes lies in one cache line. Flags are clear between batches.
 NODE = np.dtype(
     [
         ("distance", np.float64),

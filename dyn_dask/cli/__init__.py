@@ -1,0 +1,58 @@
+"""The `dyn-dask` command. Commands import the library when they run, so that help is quick."""
+
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+from dyn_dask import __version__
+from dyn_dask.cli import generate, info, run
+from dyn_dask.cli.terminal import complain
+from dyn_dask.errors import DynDaskError, InputError
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+app.command()(run.run)
+app.command()(info.info)
+app.add_typer(generate.app, name="generate")
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"dyn-dask {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", help="Show the version.", callback=_show_version, is_eager=True),
+    ] = False,
+) -> None:
+    """Keep the properties of a graph exact while batches of edges and vertices come and go.
+
+    Exit status: 0 done, 1 failure or failed verification, 2 bad input or usage.
+    """
+
+
+def main() -> None:
+    try:
+        try:
+            app(prog_name="dyn-dask")
+        finally:
+            sys.stdout.flush()
+    except DynDaskError as error:
+        complain(f"error: {error}")
+        sys.exit(2 if isinstance(error, InputError) else 1)
+    except MemoryError:
+        complain("error: out of memory; use a larger machine, or a cluster (--scheduler)")
+        sys.exit(1)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

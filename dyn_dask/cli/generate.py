@@ -1,0 +1,101 @@
+"""`dyn-dask generate`: seeded graphs and changes to try things on."""
+
+import math
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option, Typer
+
+from dyn_dask.cli import options
+from dyn_dask.cli.terminal import announcing_compilation, complain, counted
+from dyn_dask.errors import InputError, check_choice
+
+app = Typer(no_args_is_help=True, help="Write a seeded random graph, or changes to a graph.")
+
+Out = Annotated[
+    Path,
+    Option(
+        "--out",
+        "-o",
+        metavar="FILE",
+        help="Where to write: .parquet, .csv, or plain text, with .gz to compress; - is standard "
+        "output.",
+    ),
+]
+Seed = Annotated[int, Option(min=0, metavar="N", help="The same seed gives the same file.")]
+
+
+@app.command()
+def graph(
+    kind: Annotated[str, Option("--kind", metavar="KIND", help="rmat, uniform or grid.")] = "rmat",
+    scale: Annotated[int, Option(min=1, max=30, metavar="N", help="About 2^N vertices.")] = 16,
+    degree: Annotated[
+        int, Option(min=1, max=1024, metavar="N", help="Edges drawn per vertex, but for a grid.")
+    ] = 8,
+    seed: Seed = 0,
+    out: Out = Path("-"),
+) -> None:
+    """Write a graph without loops or repeated pairs, with weights from 1 to 100.
+
+    \b
+    Example:
+      dyn-dask generate graph --kind grid --scale 20 --out grid.parquet
+    """
+    check_choice("--kind", kind, ("rmat", "uniform", "grid"))
+    from dyn_dask import synthetic
+    from dyn_dask.formats.writing import write_table
+
+    if kind == "rmat":
+        edges = synthetic.rmat(scale, degree, seed=seed)
+    elif kind == "uniform":
+        edges = synthetic.uniform(1 << scale, degree, seed)
+    else:
+        edges = synthetic.grid(1 << scale // 2, 1 << (scale + 1) // 2, seed)
+    write_table(edges._asdict(), out)
+    _report(len(edges.source), "edge", out)
+
+
+@app.command()
+def changes(
+    path: options.GraphPath,
+    count: Annotated[int, Option(min=0, metavar="N", help="How many changes.")] = 10_000,
+    insert_share: Annotated[
+        float, Option(min=0, max=1, metavar="SHARE", help="The share that are insertions.")
+    ] = 0.5,
+    seed: Seed = 0,
+    out: Out = Path("-"),
+    directed: options.Directed = None,
+    columns: options.GraphColumns = None,
+    format: options.Format = None,
+) -> None:
+    """Write deletions of a graph's edges, shuffled with insertions of new ones.
+
+    \b
+    Example:
+      dyn-dask generate changes grid.parquet --count 100000 --insert-share 0.75 --out changes.txt
+    """
+    if math.isnan(insert_share):
+        raise InputError("--insert-share is nan; give a number from 0 to 1")
+    from dyn_dask import synthetic
+    from dyn_dask.cli.results import check_no_input_among
+    from dyn_dask.engines.coordinator import Setting
+    from dyn_dask.formats.writing import has_header, write_table
+    from dyn_dask.reading import GraphFiles
+
+    files = GraphFiles(path, directed, columns, format)
+    check_no_input_among([out], files.files)
+    with announcing_compilation(), files.load("min", Setting(None, None, "auto")) as loaded:
+        # Sorted, so that the result does not depend on the order within the store.
+        frame = loaded.to_pandas().sort_values(["source", "target"])
+    edges = synthetic.EdgeList(*(frame[name].to_numpy() for name in frame))
+    inserts, source, target, weight = synthetic.changes(edges, count, insert_share, seed)
+    table = {"source": source, "target": target, "weight": weight, "op": inserts.astype("int8")}
+    if has_header(out):
+        table = {"op": table.pop("op"), **table}
+    write_table(table, out)
+    _report(count, "change", out)
+
+
+def _report(count: int, what: str, out: Path) -> None:
+    if str(out) != "-":
+        complain(f"Wrote {counted(count, what)} to {out}")

@@ -1,0 +1,68 @@
+"""What `--out` receives."""
+
+import contextlib
+import json
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
+
+from dyn_dask.errors import InputError, check_choice
+from dyn_dask.formats.files import File
+from dyn_dask.formats.writing import table_writer, write_table, writing_to
+from dyn_dask.graph import Graph
+from dyn_dask.report import Report
+
+
+class Results:
+    """A table for each property, a log of the batches, and perhaps the rows that each changed."""
+
+    def __init__(self, folder: Path, format: str, names: list[str], emit_changes: bool) -> None:
+        check_choice("--out-format", format, ("csv", "parquet"))
+        self.folder = folder
+        self._log = folder / "batches.jsonl"
+        self._tables = {name: folder / f"{name}.{format}" for name in names}
+        self._changes = {n: folder / f"{n}.changes.{format}" for n in names if emit_changes}
+
+    @property
+    def paths(self) -> list[Path]:
+        return [*self._tables.values(), *self._changes.values(), self._log]
+
+    def prepare(self, inputs: Iterable[File]) -> None:
+        """Find out before a long run whether its results can be written."""
+        check_no_input_among(self.paths, inputs)
+        with writing_to(self.folder):
+            self.folder.mkdir(parents=True, exist_ok=True)
+
+    @contextlib.contextmanager
+    def recording(self, graph: Graph) -> Iterator[Callable[[Report], None]]:
+        """A function to call after each batch. The tables are written at the end."""
+        with contextlib.ExitStack() as stack:
+            with writing_to(self.folder):
+                for path in self.paths:  # An earlier run's tables do not go with the new log.
+                    path.unlink(missing_ok=True)
+                log = stack.enter_context(self._log.open("w", buffering=1))
+            writers = {n: stack.enter_context(table_writer(p)) for n, p in self._changes.items()}
+
+            def write_changes() -> None:
+                for name, write in writers.items():
+                    rows = graph.properties[name].changes()
+                    rows.insert(0, "version", graph.version)
+                    write(rows)
+
+            def record(report: Report) -> None:
+                with writing_to(self._log):
+                    log.write(json.dumps(report.to_dict()) + "\n")
+                write_changes()
+
+            write_changes()  # There are none yet, but a run without batches needs its header too.
+            yield record
+        for name, path in self._tables.items():
+            write_table(graph.properties[name].to_pandas(), path)
+
+
+def check_no_input_among(outputs: Iterable[Path], inputs: Iterable[File]) -> None:
+    sources = [Path(file.location) for file in inputs if Path(file.location).is_file()]
+    for path in outputs:
+        with writing_to(path):
+            clash = path.exists() and any(map(path.samefile, sources))
+        if clash:
+            raise InputError(f"{path} is an input, and would be overwritten; choose another --out")

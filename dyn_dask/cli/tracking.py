@@ -1,0 +1,58 @@
+"""The properties that `--track`, `--source` and `--set` ask for."""
+
+import inspect
+import json
+from typing import Any
+
+from dyn_dask.errors import InputError, check_choice
+from dyn_dask.graph import Graph
+from dyn_dask.properties.catalog import CATALOG
+from dyn_dask.properties.template import Property
+from dyn_dask.store.columns import is_plain_integer, is_text
+
+
+class Tracking:
+    """Checks the flags at once, and makes the properties when there is a graph."""
+
+    def __init__(self, track: list[str], source: str | None, settings: list[str]) -> None:
+        names = [name.strip() for item in track for name in item.split(",")]
+        for name in names:
+            check_choice("a name in --track", name, tuple(CATALOG))
+        self._arguments: dict[str, dict[str, Any]] = {name: {} for name in names}
+        for setting in settings:
+            self._set(setting)
+        for name, arguments in self._arguments.items():
+            if "source" in _parameters(name) and arguments.setdefault("source", source) is None:
+                raise InputError(f"{name} needs a vertex to start from; give --source")
+            CATALOG[name](**arguments)
+
+    @property
+    def names(self) -> list[str]:
+        return list(self._arguments)
+
+    def make(self, name: str, graph: Graph) -> Property:
+        arguments = dict(self._arguments[name])
+        source = arguments.get("source", "")
+        if is_plain_integer(source) and not is_text(graph._core.vertices.label):
+            arguments["source"] = int(source)
+        return CATALOG[name](**arguments)
+
+    def _set(self, setting: str) -> None:
+        key, equals, text = setting.partition("=")
+        name, _, option = key.strip().partition(".")
+        if not (equals and option and name in self._arguments):
+            raise InputError(
+                f"--set {setting} should read PROPERTY.OPTION=VALUE, for a property in --track"
+            )
+        if option not in _parameters(name):
+            known = ", ".join(_parameters(name)) or "none"
+            raise InputError(f"--set {setting}: {name} has no option {option!r}; it has {known}")
+        try:
+            value = text if option == "source" else json.loads(text.lower())
+        except ValueError:
+            raise InputError(f"--set {setting}: give a number, true or false") from None
+        self._arguments[name][option] = value
+
+
+def _parameters(name: str) -> list[str]:
+    return list(inspect.signature(CATALOG[name]).parameters)

@@ -1,0 +1,140 @@
+"""Rows of a table as Arrow columns, and their checked conversion to labels and weights."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from dyn_dask.errors import InputError
+from dyn_dask.parallel.arrays import Array
+
+Field = Any  # An Arrow array.
+
+
+class RowError(InputError):
+    """A fault in one row. The rows before it can still be used."""
+
+    row: int
+
+
+class Rows(NamedTuple):
+    """Some rows. A field that is empty, or that a short row lacks, is null."""
+
+    fields: list[Field]
+    width: Array  # How many fields each row has.
+    number: Array  # Each row's line in the file.
+    origin: str  # Such as "roads.csv, line".
+
+    def head(self, count: int) -> "Rows":
+        fields = [field[:count] for field in self.fields]
+        return Rows(fields, self.width[:count], self.number[:count], self.origin)
+
+    def field(self, column: int | None) -> Field:
+        if column is None or column >= len(self.fields):
+            return pa.nulls(len(self.number), pa.string())
+        return self.fields[column]
+
+    def place(self, row: int) -> str:
+        return f"{self.origin} {self.number[row]}"
+
+    def refuse(self, bad: Array, problem: Callable[[int], str]) -> None:
+        """Raise for the first row that is `bad`."""
+        if bad.any():
+            self.fail(int(bad.argmax()), problem)
+
+    def fail(self, row: int, problem: Callable[[int], str]) -> None:
+        error = RowError(f"{self.place(row)}: {problem(row)}")
+        error.row = row
+        raise error
+
+    def refuse_ragged(self, bad: Array, expected: int | str) -> None:
+        self.refuse(
+            bad,
+            lambda row: (
+                f"{self._show(row)} has {self.width[row]} field{'s' * int(self.width[row] != 1)} "
+                f"where {expected} are expected; correct or remove the line"
+            ),
+        )
+
+    def labels(self, field: Field, role: str) -> Array:
+        """int64 if every label is an integer, written plainly; otherwise strings."""
+        if field.null_count:
+            self.refuse(is_null(field), lambda _: f"the {role} is missing; fill or remove the row")
+        if pa.types.is_integer(field.type):
+            if pa.types.is_uint64(field.type):
+                self.refuse(
+                    field.to_numpy() >= 2**63,
+                    lambda row: f"{role} {field[row]} does not fit int64; store ids as strings",
+                )
+            return field.cast(pa.int64()).to_numpy()
+        if len(field) and not pa.types.is_string(field.type):
+            self.fail(0, lambda _: f"the {role} is a {field.type}; use integers or strings")
+        if self.origin.endswith("line") and (integers := plain_integers(field)) is not None:
+            return integers
+        encoded = field.cast(pa.string()).dictionary_encode()  # Makes each string only once.
+        return np.array(encoded.dictionary.to_pylist(), object)[encoded.indices.to_numpy()]
+
+    def weights(self, field: Field) -> Array:
+        """Finite numbers, and NaN where the field is null."""
+        weights = _numbers(field)
+        if weights is None:
+            low, high = 0, len(field)  # The first field that is no number is in this range.
+            while high - low > 1:
+                middle = (low + high) // 2
+                good = _numbers(field[low:middle]) is not None
+                low, high = (middle, high) if good else (low, middle)
+            self.fail(
+                low,
+                lambda row: (
+                    f"weight {field[row].as_py()!r:.60} is not a number; write it with digits "
+                    "and a decimal point, or name the columns (columns=, --columns)"
+                ),
+            )
+        assert weights is not None
+        if not (finite := np.isfinite(weights)).all():
+            self.refuse(
+                ~finite & ~is_null(field),
+                lambda row: f"weight {field[row]} is not finite; give a finite weight",
+            )
+        return weights
+
+    def _show(self, row: int) -> str:
+        text = " ".join(str(field[row]) for field in self.fields if field[row].is_valid)
+        return repr(text if len(text) < 60 else f"{text[:57]}...")
+
+
+def is_null(field: Field) -> Array:
+    return field.is_null().to_numpy(zero_copy_only=False)
+
+
+def is_among(field: Field, *values: str) -> Array:
+    return pc.is_in(field, pa.array(values)).to_numpy(zero_copy_only=False)
+
+
+def plain_integers(field: Field) -> Array | None:
+    """The strings as int64, if each is written just as Python would print it."""
+    try:
+        integers = field.cast(pa.int64()).to_numpy()
+    except pa.ArrowInvalid:
+        return None
+    if len(field) == 0:
+        return integers
+    # Arrow also takes 007, -0 and 0x1f. All of them have a zero where the digits begin.
+    _, offsets, data = field.buffers()
+    bounds = np.frombuffer(offsets, np.int32)[field.offset : field.offset + len(field) + 1]
+    text = np.frombuffer(data, np.uint8)
+    odd = np.flatnonzero(text[bounds[:-1]] <= ord("0"))
+    start, length = bounds[odd], bounds[odd + 1] - bounds[odd]
+    negative = (text[start] == ord("-")) & (text[start + (length > 1)] != ord("0"))
+    return integers if (negative | (length == 1)).all() else None
+
+
+def _numbers(field: Field) -> Array | None:
+    if pa.types.is_temporal(field.type):
+        return None
+    try:
+        return field.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
+    except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
+        return None

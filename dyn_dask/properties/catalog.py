@@ -1,0 +1,12 @@
+"""The built-in properties by name. The command line and the common tests take them from here."""
+
+from collections.abc import Callable
+from functools import partial
+
+from dyn_dask.properties.shortest_paths import ShortestPaths
+from dyn_dask.properties.template import Property
+
+CATALOG: dict[str, Callable[..., Property]] = {
+    "sssp": ShortestPaths,
+    "bfs": partial(ShortestPaths, weighted=False),
+}

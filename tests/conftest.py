@@ -1,0 +1,87 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+from dyn_dask.parallel import team
+from tests.support.inline import InlineClient
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+ROOT = Path(__file__).parent.parent
+LOCAL = ["1 thread", "2 threads"]
+IN_PROCESS = [*LOCAL, "3 inline shards"]
+CLUSTERS = [pytest.param(name, marks=pytest.mark.cluster) for name in ("3 workers", "2x2 workers")]
+
+
+@pytest.fixture(scope="session")
+def data():
+    folder = Path(os.environ.get("DYN_DASK_TEST_DATA", ROOT.parent / "shared" / "data"))
+    if not folder.is_dir():
+        reason = f"no public data in {folder}; set DYN_DASK_TEST_DATA"
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
+    return folder
+
+
+def _share_all_work():
+    from dyn_dask.parallel import team
+
+    team.GRAIN = 0
+
+
+@pytest.fixture(scope="session")
+def three_workers():
+    from dyn_dask.engines.dask.cluster import local_cluster
+
+    with local_cluster(3) as client:
+        yield client
+
+
+@pytest.fixture(scope="session")
+def two_workers():
+    from dyn_dask.engines.dask.cluster import local_cluster
+
+    with local_cluster(2) as client:
+        client.run(_share_all_work)
+        yield client
+
+
+@pytest.fixture
+def place(request, monkeypatch):
+    """The options that make a graph run in the named place. Threads share even the least work."""
+    monkeypatch.setattr(team, "GRAIN", 0)
+    match request.param:
+        case "1 thread":
+            return {"threads": 1}
+        case "2 threads":
+            return {"threads": 2}
+        case "3 inline shards":
+            return {"client": InlineClient(3), "threads": 1}
+        case "3 workers":
+            return {"client": request.getfixturevalue("three_workers"), "threads": 1}
+        case "2x2 workers":
+            return {"client": request.getfixturevalue("two_workers"), "threads": 2}
+
+
+def pytest_generate_tests(metafunc):
+    """`place` is every place, unless the test is marked `local` or `in_process`."""
+    if "place" in metafunc.fixturenames:
+        marks = {mark.name for mark in metafunc.definition.iter_markers()}
+        places = LOCAL if "local" in marks else IN_PROCESS
+        if not marks & {"local", "in_process"}:
+            places = [*IN_PROCESS, *CLUSTERS]
+        metafunc.parametrize("place", places, indirect=True)
+
+
+@pytest.fixture
+def write(tmp_path):
+    """Write text or bytes to a file, and return its path."""
+
+    def write(content, name="table.txt"):
+        path = tmp_path / name
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return path
+
+    return write

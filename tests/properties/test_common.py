@@ -1,0 +1,148 @@
+"""What every property in the catalog must do, wherever it runs."""
+
+import os
+import random
+
+import pytest
+
+import dyn_dask as dyn
+from dyn_dask.engines.shard import Shard
+from dyn_dask.properties.catalog import CATALOG
+from tests.support.follow import Follower, make
+from tests.support.inline import InlineClient
+from tests.support.model import Model, batch_of, random_batch
+from tests.support.oracles import rows_of
+
+LABELS = {
+    "small": list(range(12)),
+    "sparse": [0, -1, 7, 10**18, -(2**63), 2**63 - 1, *range(2**53, 2**53 + 6)],
+    "text": ["s", "007", "7", "NA", "", "é", *"abcdef"],
+}
+# Scales the number of random rounds.
+EFFORT = float(os.environ.get("DYN_DASK_TEST_EFFORT", "1"))
+
+
+def names_for(directed):
+    return list(CATALOG)
+
+
+def follow_stream(seed, labels, directed, rounds, names=None, most=6, **place):
+    rng, source = random.Random(seed), labels[0]
+    edges = [(*rng.choices(labels, k=2), float(rng.randrange(4))) for _ in range(len(labels))]
+    model = Model(directed, edges, [source])
+    follower = Follower(model, names or names_for(directed), source, **place)
+    for _ in range(rounds):
+        events, batch = random_batch(rng, model, labels, keep=[source], most=most)
+        follower.apply(events, batch, "recompute" if rng.random() < 0.05 else "update")
+    follower.finish()
+
+
+@pytest.mark.parametrize("directed", [False, True])
+@pytest.mark.parametrize("kind", LABELS)
+def test_random_rounds_on_a_dozen_vertices(place, kind, directed):
+    rounds = {"Client": 20, "InlineClient": 120}.get(type(place.get("client")).__name__, 170)
+    for seed, partition in enumerate(("hash", "auto")):
+        seed = f"{seed} {kind} {place['threads']}"
+        count = round(rounds * EFFORT)
+        follow_stream(seed, LABELS[kind], directed, count, partition=partition, **place)
+
+
+@pytest.mark.in_process
+@pytest.mark.parametrize("directed", [False, True])
+def test_large_batches_on_some_hundred_vertices(place, directed):
+    follow_stream(1, list(range(400)), directed, round(25 * EFFORT), most=300, **place)
+
+
+@pytest.mark.parametrize("shards", [1, 2, 6, 16])
+def test_any_number_of_shards(shards):
+    client = InlineClient(shards)
+    follow_stream(shards, LABELS["small"], True, 15, client=client, threads=1, partition="range")
+
+
+def test_a_task_that_runs_twice_is_harmless():
+    follow_stream(0, LABELS["small"], True, 60, client=InlineClient(3, repeats=2), threads=1)
+
+
+@pytest.mark.parametrize("strategy", ["update", "recompute"])
+def test_a_graph_that_starts_and_ends_with_one_vertex(place, strategy):
+    follower = Follower(Model(True, vertices=[5]), CATALOG, 5, **place)
+    for events in ([], [("+", 5, 5, 1.0)], [("+", 5, 6, 2.0), ("+", 6, 5, 0.0)], [("-", 6)], []):
+        follower.apply(events, strategy=strategy)
+    follower.finish()
+
+
+@pytest.mark.in_process
+@pytest.mark.parametrize("strategy", ["update", "recompute"])
+def test_a_batch_that_fails_at_any_step_is_undone(place, strategy, monkeypatch):
+    rng, labels = random.Random(3), LABELS["small"]
+    follower = Follower(Model(True, vertices=[0]), CATALOG, 0, **place)
+    failures = 0
+
+    def failing(steps, turns):
+        inbox = None
+        for _ in range(turns):
+            try:
+                inbox = yield steps.send(inbox)
+            except StopIteration:
+                break
+        raise KeyboardInterrupt
+
+    def apply_and_fail(shard, *args):
+        steps = apply(shard, *args)
+        return {**steps, victim: failing(steps[victim], turns)}
+
+    apply = Shard.apply
+    for _ in range(80):
+        events, batch = random_batch(rng, follower.model, labels, keep=[0])
+        before, victim, turns = dict(follower.rows), rng.choice(list(CATALOG)), rng.randrange(8)
+        with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+            patch.setattr(Shard, "apply", apply_and_fail)
+            follower.graph.apply(batch, strategy=strategy)
+        failures += 1
+        follower.model.assert_equals(follower.graph)
+        follower.graph.verify()
+        for name, prop in follower.props.items():
+            assert set(rows_of(prop.to_pandas())) == set(before[name])
+        follower.apply(events, batch, strategy)
+    assert follower.graph.version == failures
+
+
+def test_a_copy_goes_its_own_way(place):
+    model = Model(True, [(0, 1, 1.0), (1, 2, 1.0), (2, 0, 1.0)])
+    follower = Follower(model, CATALOG, 0, **place)
+    with follower.graph.copy() as twin:
+        before = dict(follower.rows)
+        follower.apply([("-", 0, 1), ("+", 2, 3, 1.0)])
+        assert {n: rows_of(p.to_pandas()) for n, p in twin.properties.items()} == before
+        twin.apply(batch_of([("-", 2)]))
+        twin.verify()
+        follower.check()
+        follower.finish()
+        assert (twin.version, twin.num_edges) == (1, 1)
+        twin.verify()
+
+
+@pytest.mark.parametrize("name", CATALOG)
+def test_life_cycle(name):
+    graph, prop = dyn.Graph.from_edges([0, 1], [1, 2], directed=True), make(name, 0)
+    with pytest.raises(dyn.DynDaskError, match="not tracked"):
+        prop.to_pandas()
+    assert graph.track(prop) is prop
+    assert graph.properties == {name: prop}
+    assert prop.changes().empty
+    assert list(prop.changes()) == [*prop.to_pandas(), "change"]
+    with pytest.raises(dyn.InputError, match="already tracked"):
+        graph.track(make(name, 0))
+    with pytest.raises(dyn.InputError, match="already tracked"):
+        dyn.Graph.from_edges([0], [1], directed=True).track(prop)
+    graph.track(make(name, 1), name="second")
+    assert list(graph.apply(dyn.Batch()).properties) == [name, "second"]
+
+    frame, rows = prop.to_pandas(), rows_of(prop.to_pandas())
+    frame.iloc[:, 1] = 99
+    assert rows_of(prop.to_pandas()) == rows
+    graph.untrack(prop)
+    graph.untrack("second")
+    assert graph.apply(dyn.Batch()).properties == {}
+    with pytest.raises(dyn.InputError, match="not tracked"):
+        graph.untrack(prop)

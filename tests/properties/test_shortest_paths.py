@@ -1,0 +1,236 @@
+import math
+import random
+
+import numpy as np
+import pytest
+from scipy.sparse import csgraph, csr_array
+
+import dyn_dask as dyn
+from dyn_dask import synthetic
+from dyn_dask.properties.shortest_paths import propagate
+from tests.properties.test_common import follow_stream
+from tests.support import public_data
+from tests.support.follow import Follower
+from tests.support.model import Model
+
+BOTH = ["sssp", "bfs"]
+
+
+def distances(paths):
+    frame = paths.to_pandas()
+    return dict(zip(frame["vertex"], frame["distance"], strict=True))
+
+
+@pytest.mark.parametrize("directed", [False, True])
+@pytest.mark.parametrize("weight", [1.0, 0.0, 1e-30])
+def test_a_cut_subtree_does_not_hang_on_its_own_descendant(place, directed, weight):
+    #  0 -x- 1 --- 2 --- 3
+    #         \_________/
+    ring = [(1, 2, weight), (2, 3, weight), (3, 1, weight)]
+    follower = Follower(Model(directed, [(0, 1, 1.0), *ring]), BOTH, 0, partition="hash", **place)
+    follower.apply([("-", 0, 1)])
+    assert follower.props["sssp"].distance([1, 2, 3]).tolist() == [math.inf] * 3
+    follower.apply([("+", 0, 3, 5.0)])
+    assert follower.props["sssp"].path(1) == [0, 3, 1]
+    follower.apply([("+", 0, 3, 9.0)])
+    follower.finish()
+
+
+def test_an_edge_that_comes_and_goes_in_one_batch_does_nothing(place):
+    follower = Follower(Model(False, [(0, 1, 5.0), (1, 2, 5.0)]), BOTH, 0, **place)
+    events = [("+", 0, 2, 1.0), ("-", 2, 0), ("-", 0, 1), ("+", 0, 1, 5.0)]
+    assert follower.apply(events).properties["sssp"].affected == 0
+    follower.finish()
+
+
+def test_a_sum_that_overflows_is_unreachable():
+    graph = dyn.Graph.from_edges([0, 1], [1, 2], [1e308, 1e308])
+    assert graph.track(dyn.ShortestPaths(0)).distance(2) == math.inf
+    graph.verify()
+
+
+def test_queries():
+    graph = dyn.Graph.from_edges([10**18, 2], [2, 3], [0.5, 0.25], vertices=[9])
+    paths = graph.track(dyn.ShortestPaths(10**18))
+    assert (paths.distance(3), paths.distance(9)) == (0.75, math.inf)
+    assert paths.distance(np.array([2, 3])).tolist() == [0.5, 0.75]
+    assert (paths.path(3), paths.path(10**18), paths.path(9)) == ([10**18, 2, 3], [10**18], [])
+    assert paths.to_pandas().set_index("vertex")["parent"][2] == 10**18
+    for unknown in (4, "2"):
+        with pytest.raises(dyn.InputError, match="is not in the graph"):
+            paths.distance(unknown)
+
+
+def test_refusals_leave_everything_as_it_was(place):
+    follower = Follower(Model(False, [(0, 1, 1.0), (1, 2, 1.0)]), BOTH, 0, **place)
+    graph = follower.graph
+    with pytest.raises(dyn.InputError, match=r"edge \(7, 8\) has weight -2.0"):
+        graph.apply(dyn.Batch(insert=([0, 7], [2, 8], [1.0, -2.0]), delete=([0], [1])))
+    with pytest.raises(dyn.InputError, match="vertex 0 is the source"):
+        graph.apply(dyn.Batch(remove_vertices=[2, 0], insert=([0], [5])))
+    with pytest.raises(dyn.InputError, match="source 99 is not in the graph"):
+        graph.track(dyn.ShortestPaths(99), name="other")
+    assert (graph.version, list(graph.properties)) == (0, BOTH)
+    follower.check()
+
+    graph.untrack(follower.props.pop("sssp"))
+    follower.apply([("+", 2, 3, -1.0)])
+    with pytest.raises(dyn.InputError, match=r"has weight -1.0"):
+        graph.track(dyn.ShortestPaths(0))
+    follower.finish()
+
+
+def test_a_small_change_touches_few_vertices(place):
+    edges = synthetic.rmat(12)
+    with dyn.Graph.from_edges(*edges, directed=True, **place) as graph:
+        paths = graph.track(dyn.ShortestPaths(np.bincount(edges.source).argmax()))
+        tree = paths.to_pandas().dropna()
+        leaf, _, parent = tree[~tree["vertex"].isin(tree["parent"])].astype(int).iloc[0]
+        report = graph.apply(dyn.Batch(delete=([parent], [leaf])), strategy="update")
+        assert (report.properties["sssp"].affected, report.properties["sssp"].changed) == (1, 1)
+        assert paths.changes()["vertex"].tolist() == [leaf]
+
+
+@pytest.mark.in_process
+@pytest.mark.parametrize("directed", [False, True])
+def test_the_heap_can_take_over_at_any_point(place, directed, monkeypatch):
+    for patience in (-1, 0):
+        monkeypatch.setattr(propagate, "PATIENCE", patience)
+        follow_stream(patience, list(range(60)), directed, 40, BOTH, most=40, **place)
+
+
+@pytest.mark.parametrize(
+    ("field", "vertex", "value", "fault"),
+    [
+        ("distance", 3, 9.0, "gives a shorter path"),
+        ("distance", 3, 0.5, "gives a shorter path"),
+        ("parent", 3, 0, "3 has no tight edge"),
+        ("parent", 1, 2, "do not lead to the source"),
+        ("parent", 4, 0, "4 is unreached but has a parent"),
+        ("distance", 4, 1.0, "4 has no tight edge"),
+        ("distance", 0, 1.0, "not the root"),
+    ],
+)
+def test_the_verifier_finds_a_planted_fault(field, vertex, value, fault):
+    graph = dyn.Graph.from_edges([0, 1, 2], [1, 2, 3], [1.0, 0.0, 0.25], vertices=[4])
+    graph.track(dyn.ShortestPaths(0))
+    graph.verify()
+    graph._core.engine.shard.states["sssp"].tree.node[field][vertex] = value
+    with pytest.raises(dyn.VerificationError, match=fault):
+        graph.verify()
+
+
+@pytest.mark.large
+@pytest.mark.parametrize("name", ["road/rome99.gr", "road/cal.cedge", "snap/wiki-Vote.txt.gz"])
+def test_real_graphs(data, place, name):
+    directed, options = public_data.GRAPHS[name]
+    model, rng = public_data.model_of(data / name, directed), random.Random(name)
+    graph = dyn.read_graph(data / name, **options, **place)
+    follower = Follower(model, BOTH, 30, graph)
+    for size in (2, 30, 600):
+        follower.apply(public_data.churn(rng, model, size))
+    follower.finish()
+
+
+@pytest.mark.parametrize("kind", ["directed", "undirected"])
+@pytest.mark.parametrize("batch_size", [1, 10])
+def test_research_codes(data, place, kind, batch_size):
+    folder, directed = data / "research-codes" / f"sssp_{kind}", kind == "directed"
+    graph = dyn.read_graph(folder / "graph.txt", directed=directed, **place)
+    follower = Follower(public_data.model_of(folder / "graph.txt", directed), ["sssp"], 0, graph)
+    before = {int(v): float(d) for v, _, d in public_data.table(folder / "sssp.txt")}
+    assert distances(follower.props["sssp"]) == before
+    rows = [list(map(int, row)) for row in public_data.table(folder / "cE.txt")]
+    events = [("+", u, v, w) if op else ("-", u, v) for u, v, w, op in rows]
+    for at, batch in enumerate(dyn.read_changes(folder / "cE.txt", batch_size=batch_size)):
+        follower.apply(events[at * batch_size :][:batch_size], batch)
+    assert graph.version == math.ceil(len(events) / batch_size)
+    follower.finish()
+
+
+@pytest.mark.parametrize(
+    ("graph", "output", "source"),
+    [
+        ("bfs/dir-input", "bfs/dir-output", 1),
+        ("bfs/undir-input", "bfs/undir-output", 1),
+        ("sssp/dir-input", "sssp/dir-output", 1),
+        ("sssp/undir-input", "sssp/undir-output", 1),
+        ("example/example-directed", "example/example-directed-BFS", 1),
+        ("example/example-directed", "example/example-directed-SSSP", 1),
+        ("example/example-undirected", "example/example-undirected-BFS", 2),
+        ("example/example-undirected", "example/example-undirected-SSSP", 2),
+    ],
+)
+def test_graphalytics(data, place, graph, output, source):
+    folder = data / "graphalytics"
+    model = public_data.graphalytics(folder / graph, "undir" not in graph)
+    expected = {
+        int(v): math.inf if value == str(2**63 - 1) else float(value)
+        for v, value in public_data.table(folder / output)
+    }
+    with model.graph(**place) as loaded:
+        paths = loaded.track(dyn.ShortestPaths(source, weighted="sssp" in output.lower()))
+        assert distances(paths) == pytest.approx(expected, rel=1e-12)
+
+
+MILLION = 1_000_000
+
+
+@pytest.mark.large
+@pytest.mark.parametrize("threads", [1, 2])
+def test_a_path_of_a_million_vertices(threads):
+    ids = np.arange(MILLION)
+    graph = dyn.Graph.from_edges(ids[:-1], ids[1:], threads=threads)
+    paths = graph.track(dyn.ShortestPaths(0))
+    assert paths.path(MILLION - 1) == ids.tolist()
+    graph.apply(dyn.Batch(delete=([0], [1]), insert=([0], [MILLION - 1])), strategy="update")
+    assert np.array_equal(paths.distance(ids[1:]), ids[:0:-1])
+
+    # Each shortcut is undercut by the one before, so that rounds alone would be quadratic.
+    ends = ids[1:-1:10]
+    graph.apply(
+        dyn.Batch(insert=(0 * ends, ends, 1.0 + 1.5 * (ends - 1)), delete=([0], [MILLION - 1])),
+        strategy="update",
+    )
+    assert np.array_equal(paths.distance(ids), ids)
+    graph.verify()
+
+
+@pytest.mark.large
+@pytest.mark.parametrize("threads", [1, 2])
+def test_a_star_of_a_million_leaves(threads):
+    leaves = np.arange(1, MILLION + 1)
+    graph = dyn.Graph.from_edges(0 * leaves, leaves, threads=threads)
+    paths = graph.track(dyn.ShortestPaths(1))
+    half = leaves[1::2]
+    assert graph.apply(dyn.Batch(delete=(0 * half, half)), strategy="update").deleted == len(half)
+    report = graph.apply(dyn.Batch(insert=([0], [2], [4.0])), strategy="update")
+    assert (report.properties["sssp"].affected, paths.distance(2)) == (1, 5.0)
+    graph.apply(dyn.Batch(insert=(0 * half, half + MILLION)), strategy="update")
+    assert (paths.distance(half + MILLION) == 2).all()
+    assert graph.apply(dyn.Batch(remove_vertices=[0]), strategy="update").deleted == MILLION + 1
+    assert paths.distance(3) == math.inf
+    graph.verify()
+
+
+@pytest.mark.large
+@pytest.mark.parametrize("threads", [2, 5])
+def test_a_sliding_window_with_teams_of_their_natural_size(threads):
+    source, target, weight = synthetic.rmat(16)
+    weight, loaded = weight * np.pi, len(source) // 2
+    graph = dyn.Graph.from_edges(
+        source[:loaded], target[:loaded], weight[:loaded], directed=True, threads=threads
+    )
+    paths = graph.track(dyn.ShortestPaths(np.bincount(source).argmax()))
+    start = 0
+    for size in (10, 3_000, 50_000, 100_000):
+        new, old = slice(loaded + start, loaded + start + size), slice(start, start + size)
+        batch = dyn.Batch((source[new], target[new], weight[new]), (source[old], target[old]))
+        graph.apply(batch, strategy="update")
+        start += size
+        now = slice(start, loaded + start)
+        matrix = csr_array((weight[now], (source[now], target[now])), (1 << 16, 1 << 16))
+        frame = paths.to_pandas()
+        expected = csgraph.dijkstra(matrix, indices=paths.source)
+        assert np.array_equal(frame["distance"], expected[frame["vertex"]])
+    graph.verify()

@@ -1,0 +1,148 @@
+import random
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pytest
+
+import dyn_dask as dyn
+from tests.support.follow import Follower
+from tests.support.model import Model, edges_of
+
+
+@pytest.mark.in_process
+@pytest.mark.parametrize("directed", [False, True])
+def test_hubs_grow_and_shrink_through_every_size(place, directed):
+    rng, follower = random.Random(0), Follower(Model(directed), [], **place)
+    for share in [0.95] * 12 + [0.5] * 6 + [0.02] * 30 + [0.9] * 5:
+        pairs = [(rng.randrange(3), rng.randrange(700))[:: rng.choice([1, -1])] for _ in range(900)]
+        follower.apply(
+            [("+", *p, rng.random()) if rng.random() < share else ("-", *p) for p in pairs]
+        )
+        follower.model.assert_equals(follower.graph)
+        follower.graph.verify()
+
+
+@pytest.mark.local
+@pytest.mark.parametrize("spread", [1, 10**15])
+def test_ids_of_removed_vertices_are_used_again(place, spread):
+    follower = Follower(Model(False), [], **place)
+    for start in range(0, 3000, 100):
+        labels = [spread * v for v in range(start - 200, start + 100)]
+        follower.apply(
+            [("-", v) for v in labels[:100]] + [("+", v, v + 1, 1) for v in labels[200:]]
+        )
+        follower.apply([("-", v + 1) for v in labels[200:] if spread > 1])
+    assert follower.graph._core.engine.shard.store.size < 700
+    follower.finish()
+
+
+def test_a_sliding_window_does_not_grow_the_pool():
+    rng, graph = np.random.default_rng(0), dyn.Graph.from_edges([], [])
+    ends, tops = rng.integers(300, size=(200, 2, 500)), []
+    for step in range(200):
+        graph.apply(dyn.Batch(insert=tuple(ends[step]), delete=tuple(ends[step - 10])))
+        tops.append(graph._core.engine.shard.store.graph.outgoing.ledger["top"][0])
+    assert max(tops[100:]) < 1.3 * max(tops[:40])
+
+
+@pytest.mark.parametrize(("rule", "weight"), [("min", 1), ("max", 5), ("sum", 9), ("last", 3)])
+def test_duplicates(place, rule, weight):
+    edges = [1, 2, 7, 1], [2, 1, 7, 2], [5, 1, 2, 3]
+    with dyn.Graph.from_edges(*edges, duplicates=rule, **place) as graph:
+        assert edges_of(graph) == {(1, 2): weight, (7, 7): 2}
+
+
+def test_refused_duplicates(place):
+    with pytest.raises(dyn.InputError, match=r"edge \('a', 'b'\) is listed more than once"):
+        dyn.Graph.from_edges(["a", "b"], ["b", "a"], duplicates="error", **place)
+    with pytest.raises(dyn.InputError, match="overflows"):
+        dyn.Graph.from_edges([1, 1], [2, 2], [1e308, 1e308], duplicates="sum", **place)
+
+
+def test_an_empty_graph_takes_the_type_of_its_first_vertices(place):
+    with dyn.Graph.from_edges([], [], **place) as graph:
+        assert (graph.num_vertices, graph.num_edges, len(graph.to_pandas())) == (0, 0, 0)
+        graph.verify()
+        assert graph.apply(dyn.Batch(delete=([1], [2]), remove_vertices=[3])).ignored == 2
+        graph.apply(dyn.Batch(insert=(["a"], ["b"])))
+        assert edges_of(graph) == {("a", "b"): 1.0}
+        with pytest.raises(dyn.InputError, match="whose vertices are strings"):
+            graph.apply(dyn.Batch(insert=([1], [2])))
+
+
+def test_neighbors_and_has_edge(place):
+    with dyn.Graph.from_edges([1, 1, 3, 4], [2, 3, 1, 4], directed=True, **place) as graph:
+        assert [sorted(graph.neighbors(v)) for v in (1, 2, 3, 4)] == [[2, 3], [], [1], [4]]
+        pairs = [(1, 2), (2, 1), (4, 4), (1, 9), ("1", "2")]
+        assert [graph.has_edge(*pair) for pair in pairs] == [True, False, True, False, False]
+        assert (graph.has_vertex(2), graph.has_vertex(9)) == (True, False)
+
+
+@pytest.mark.parametrize(
+    "convert",
+    [
+        tuple,
+        pd.Series,
+        pa.array,
+        lambda values: pd.Series(values, dtype="Int64"),
+        lambda values: np.array(values, np.uint8),
+        lambda values: np.array(values, ">i8"),
+        lambda values: np.repeat(values, 2)[::2],
+        lambda values: np.frombuffer(np.array(values).tobytes(), np.int64),
+    ],
+)
+def test_columns_of_any_kind(convert):
+    graph = dyn.Graph.from_edges(*map(convert, ([1, 2], [2, 3], [7, 8])))
+    graph.apply(dyn.Batch(insert=tuple(map(convert, ([3, 4], [4, 5], [5, 6])))))
+    assert edges_of(graph) == {(1, 2): 7, (2, 3): 8, (3, 4): 5, (4, 5): 6}
+
+
+def test_a_batch_keeps_its_own_copy():
+    source, weight = np.array([1]), np.array([2.0])
+    batch = dyn.Batch(insert=(source, source + 1, weight))
+    source[0], weight[0] = 9, np.nan
+    graph = dyn.Graph.from_edges([], [])
+    graph.apply(batch)
+    assert edges_of(graph) == {(1, 2): 2.0}
+
+
+@pytest.mark.parametrize(
+    ("columns", "message"),
+    [
+        (([1, 2], [3]), "2 sources and 1 targets"),
+        (([1], [2], [1.0, 2.0]), "1 edges and 2 weights"),
+        (([1, 2], [3, 4], [1.0, np.nan]), "row 1: weight nan is not finite"),
+        (([1], [2], [-np.inf]), "not finite"),
+        (([1], [2], [None]), "not finite"),
+        (([1], [2], ["3"]), "weight '3' is not a number"),
+        (([1.5], [2]), "is a float"),
+        (([None], [2]), "is a NoneType"),
+        (([True], [2]), "is a bool"),
+        ((np.array([1.0, np.nan]), [2, 3]), "row 1: the vertex is missing"),
+        (([2**63], [2]), "does not fit int64"),
+        (([1, "a"], [2, 3]), "all integers or all strings"),
+        (([1], ["a"]), "mixes integer and string"),
+        ((1, 2), "must be a list or array"),
+        (("ab", "cd"), "must be a list or array"),
+        ((np.ones((2, 2), int), [1, 2]), "one-dimensional"),
+    ],
+)
+def test_bad_columns(columns, message):
+    with pytest.raises(dyn.InputError, match=message):
+        dyn.Batch(insert=columns)
+    with pytest.raises(ValueError, match=message):
+        dyn.Graph.from_edges(*columns)
+
+
+@pytest.mark.parametrize("op", [[2], [-1], ["insert"], [True, False], [None]])
+def test_bad_ops(op):
+    with pytest.raises(dyn.InputError, match="op"):
+        dyn.Batch.from_events(op, [1], [2])
+
+
+def test_the_audit_finds_an_edge_whose_ends_disagree():
+    graph = dyn.Graph.from_edges([1, 2], [2, 3])
+    graph._core.engine.shard.store.graph.outgoing.weight[0] = 4.0
+    with pytest.raises(dyn.VerificationError, match="the store is damaged"):
+        graph.verify()

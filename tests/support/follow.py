@@ -1,0 +1,56 @@
+"""A graph and its model side by side, compared after every batch."""
+
+import inspect
+
+from dyn_dask.properties.catalog import CATALOG
+from tests.support.model import batch_of
+from tests.support.oracles import ORACLES, rows_of
+
+
+def make(name, source):
+    factory = CATALOG[name]
+    return factory(source) if "source" in inspect.signature(factory).parameters else factory()
+
+
+class Follower:
+    def __init__(self, model, names, source=None, graph=None, **place):
+        self.model = model
+        self.graph = model.graph(**place) if graph is None else graph
+        self.props = {name: self.graph.track(make(name, source), name=name) for name in names}
+        self.rows = {}
+        self.check()
+
+    def check(self):
+        oracle_graph = self.model.networkx()
+        for name, prop in self.props.items():
+            self.rows[name] = rows_of(prop.to_pandas())
+            ORACLES[name](prop, self.rows[name], oracle_graph)
+
+    def apply(self, events, batch=None, strategy="update"):
+        report = self.graph.apply(batch_of(events) if batch is None else batch, strategy=strategy)
+        counts = self.model.apply(events)
+        assert {name: getattr(report, name) for name in counts} == dict(counts)
+        before = dict(self.rows)
+        self.check()
+        for name, prop in self.props.items():
+            changes = rows_of(prop.changes())
+            assert report.properties[name].changed == len(changes)
+            assert strategy in ("auto", report.properties[name].strategy)
+            assert set(changes) == _difference(before[name], self.rows[name], _key_width(prop))
+        return report
+
+    def finish(self):
+        self.model.assert_equals(self.graph)
+        self.graph.verify()
+        self.graph.close()
+
+
+def _key_width(prop):
+    return 1
+
+
+def _difference(before, after, width):
+    old, new = ({row[:width]: row for row in rows} for rows in (before, after))
+    removed = {(*row, "removed") for key, row in old.items() if key not in new}
+    changed = {key: row for key, row in new.items() if old.get(key) != row}
+    return removed | {(*row, "updated" if k in old else "added") for k, row in changed.items()}

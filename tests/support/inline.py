@@ -1,0 +1,64 @@
+"""A stand-in for a Dask client, which runs the engine's real task graphs in this process.
+
+It makes thousands of sharded batches affordable. The real cluster runs the same tests, with fewer.
+"""
+
+import graphlib
+import pickle
+import weakref
+
+from distributed import Client
+
+
+class _Done:
+    def __init__(self, value):
+        self.value = value
+
+    def result(self, timeout):
+        return self.value
+
+
+class InlineClient(Client):
+    asynchronous = False
+    status = "running"
+
+    def __init__(self, workers, *, repeats=1):
+        self._names = [f"inline-{number}" for number in range(workers)]
+        self._repeats = repeats
+        self._held = weakref.WeakValueDictionary()
+        self.task_names = set()
+
+    def nthreads(self):
+        return dict.fromkeys(self._names, 1)
+
+    def submit(self, function, *args, **_):
+        return _Done(function(*args))
+
+    def scatter(self, data, **_):
+        return data
+
+    def get(self, graph, keys, **_):
+        tasks = dict(graph)
+        values = {key: done.value for key, done in self._held.items()}
+        order = graphlib.TopologicalSorter({key: task.dependencies for key, task in tasks.items()})
+        for key in order.static_order():
+            if key in tasks:
+                self.task_names.add(key[0].rpartition("-")[0])
+                for _ in range(self._repeats):
+                    values[key] = _as_if_sent(tasks[key](values))
+        futures = {key: _Done(values[key]) for key in keys}
+        self._held.update(futures)
+        return list(futures.values())
+
+    def __del__(self):
+        pass
+
+    def __repr__(self):
+        return f"InlineClient({len(self._names)})"
+
+
+def _as_if_sent(value):
+    """A copy whose arrays are read-only, as those from the network may be."""
+    buffers = []
+    header = pickle.dumps(value, 5, buffer_callback=buffers.append)
+    return pickle.loads(header, buffers=[bytes(buffer) for buffer in buffers])
