@@ -28,6 +28,8 @@ def main() -> None:
     store = in_own_process(time_product, None, stream, options.threads)
     console.print(_table("the store alone", store))
     for name in options.track:
+        if name == "scc" and not stream.directed:
+            continue
         yardstick = in_own_process(time_yardstick, name, stream)
         timings = in_own_process(time_product, name, stream, options.threads)
         targets = ENTRIES[name].targets if standard else ()

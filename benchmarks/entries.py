@@ -36,6 +36,31 @@ def same_distances(paths: dyn.ShortestPaths, distances: Any) -> bool:
     return np.array_equal(frame["distance"], distances[frame["vertex"]])
 
 
+def weak(problem: Problem) -> Any:
+    return csgraph.connected_components(problem.matrix, problem.directed, "weak")[1]
+
+
+def strong(problem: Problem) -> Any:
+    return csgraph.connected_components(problem.matrix, problem.directed, "strong")[1]
+
+
+def same_groups(components: Any, labels: Any) -> bool:
+    frame = components.to_pandas()
+    pairs = frame.assign(vertex=labels[frame["vertex"]]).drop_duplicates()
+    return len(pairs) == components.count and all(pairs[column].is_unique for column in pairs)
+
+
+def kruskal(problem: Problem) -> Any:
+    return csgraph.minimum_spanning_tree(problem.matrix)
+
+
+def same_weight(forest: dyn.SpanningForest, tree: Any) -> bool:
+    return forest.weight == tree.sum()
+
+
 ENTRIES = {
     "sssp": Entry(dyn.ShortestPaths, dijkstra, same_distances, (8000, 1800, 220, 22, 4)),
+    "cc": Entry(lambda _: dyn.Components(), weak, same_groups, (8000, 1500, 200, 22, 8)),
+    "mst": Entry(lambda _: dyn.SpanningForest(), kruskal, same_weight, (600, 100, 20, 8, 3)),
+    "scc": Entry(lambda _: dyn.StrongComponents(), strong, same_groups, (2000, 400, 60, 8, 3)),
 }

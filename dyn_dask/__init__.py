@@ -17,7 +17,10 @@ from dyn_dask.errors import ClusterError, DynDaskError, InputError, Verification
 
 if TYPE_CHECKING:
     from dyn_dask.graph import Graph
+    from dyn_dask.properties.components import Components
     from dyn_dask.properties.shortest_paths import ShortestPaths
+    from dyn_dask.properties.spanning_forest import SpanningForest
+    from dyn_dask.properties.strong_components import StrongComponents
     from dyn_dask.reading import read_changes, read_graph
     from dyn_dask.report import PropertyReport, Report
     from dyn_dask.store.batch import Batch
@@ -27,12 +30,15 @@ __version__ = "0.1.0"
 __all__ = [
     "Batch",
     "ClusterError",
+    "Components",
     "DynDaskError",
     "Graph",
     "InputError",
     "PropertyReport",
     "Report",
     "ShortestPaths",
+    "SpanningForest",
+    "StrongComponents",
     "VerificationError",
     "read_changes",
     "read_graph",
@@ -41,10 +47,13 @@ __all__ = [
 # Imported on first use, so that the command line's help does not wait for numba.
 _MODULES = {
     "Batch": "store.batch",
+    "Components": "properties.components",
     "Graph": "graph",
     "PropertyReport": "report",
     "Report": "report",
     "ShortestPaths": "properties.shortest_paths",
+    "SpanningForest": "properties.spanning_forest",
+    "StrongComponents": "properties.strong_components",
     "read_changes": "reading",
     "read_graph": "reading",
 }

@@ -13,7 +13,7 @@ def run(
     path: options.GraphPath,
     track: Annotated[
         list[str],
-        Option(metavar="NAMES", help="The properties, between commas: sssp, bfs."),
+        Option(metavar="NAMES", help="The properties, between commas: sssp, bfs, cc, mst, scc."),
     ],
     source: Annotated[
         str | None, Option(metavar="V", help="The vertex that sssp and bfs start from.")

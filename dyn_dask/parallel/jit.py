@@ -13,6 +13,7 @@ import contextlib
 import functools
 import hashlib
 import os
+import re
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -25,9 +26,8 @@ from numba.core.compiler_lock import global_compiler_lock
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _DEFAULTS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
-_PACKAGE = Path(__file__).parent.parent
-# The folders that hold jitted code. A kernel calls only into its own and earlier ones.
-_LAYERS = ("parallel", "store", "properties")
+_ROOT = Path(__file__).parents[2]
+_IMPORT = re.compile(rb"^from (dyn_dask\.[\w.]+) import (\w+(?:, \w+)*)?", re.MULTILINE)
 
 
 def helper(function: Function) -> Function:
@@ -50,7 +50,7 @@ def rare_helper(function: Function) -> Function:
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls, and keep it on disk. No kernel calls another."""
     dispatcher = numba.njit(nogil=True, **_DEFAULTS)(function)
-    folder = _cache_folder(function.__module__.split(".")[1])
+    folder = _cache_folder(function.__module__)
     if folder is not None:
         _cache_in(folder, dispatcher)
     return cast(Function, dispatcher)
@@ -93,19 +93,32 @@ def on_compile(notify: Callable[[], None]) -> Iterator[None]:
 
 
 @functools.cache
-def _cache_folder(layer: str) -> Path | None:
-    """Where a layer's kernels are kept, or None if that place cannot be written.
+def _source(module: str) -> tuple[bytes, list[str]]:
+    """A module's text, and the modules of the package that it may import. Packages have neither."""
+    path = _ROOT.joinpath(*module.split(".")).with_suffix(".py")
+    text = path.read_bytes() if path.is_file() else b""
+    found = (
+        (origin.decode(), names.decode().split(", ")) for origin, names in _IMPORT.findall(text)
+    )
+    return text, [m for origin, names in found for m in (origin, *(f"{origin}.{n}" for n in names))]
+
+
+@functools.cache
+def _cache_folder(module: str) -> Path | None:
+    """Where a module's kernels are kept, or None if that place cannot be written.
 
     numba notices an edit only to a kernel's own file, and ignores bounds checking. So the folder
-    is named after both that setting and every source file that the layer's kernels can reach.
+    is named after both that setting and every source file that the module's kernels can reach.
     """
     digest = hashlib.sha256(f"{numba.__version__} {numba.config.BOUNDSCHECK}".encode())
-    for name in _LAYERS[: _LAYERS.index(layer) + 1]:
-        for path in sorted((_PACKAGE / name).rglob("*.py")):
-            digest.update(path.read_bytes())
+    reached = [module]
+    for name in reached:
+        text, imports = _source(name)
+        digest.update(text)
+        reached += [other for other in imports if other not in reached]
     try:
         root = numba.config.CACHE_DIR or os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
-        folder = Path(root) / "dyn-dask" / f"{layer}-{digest.hexdigest()[:16]}"
+        folder = Path(root) / "dyn-dask" / f"{module.partition('.')[2]}-{digest.hexdigest()[:16]}"
         folder.mkdir(parents=True, exist_ok=True)
     except (OSError, RuntimeError):
         return None

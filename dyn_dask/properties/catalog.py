@@ -3,10 +3,16 @@
 from collections.abc import Callable
 from functools import partial
 
+from dyn_dask.properties.components import Components
 from dyn_dask.properties.shortest_paths import ShortestPaths
+from dyn_dask.properties.spanning_forest import SpanningForest
+from dyn_dask.properties.strong_components import StrongComponents
 from dyn_dask.properties.template import Property
 
 CATALOG: dict[str, Callable[..., Property]] = {
     "sssp": ShortestPaths,
     "bfs": partial(ShortestPaths, weighted=False),
+    "cc": Components,
+    "mst": SpanningForest,
+    "scc": StrongComponents,
 }

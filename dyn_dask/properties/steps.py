@@ -9,7 +9,8 @@ between shards and are read-only.
 """
 
 import time
-from collections.abc import Generator, Iterable
+import zlib
+from collections.abc import Callable, Generator, Iterable
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -21,6 +22,8 @@ Result = TypeVar("Result")
 
 # Destinations besides a shard's number.
 EVERYONE, OTHERS = -1, -2
+# The values that one merge takes. More means fewer rounds, and more memory for each.
+_FAN_IN = 4
 
 Outbox = dict[int, Any]
 Steps = Generator[Outbox, list[Any] | None, Result]
@@ -42,6 +45,39 @@ def to_owners(store: Store, vertices: Array, rows: Array) -> Outbox:
 def from_all(value: Any) -> Steps[list[Any]]:
     """Every shard's `value`, in the order of the shards."""
     return (yield {EVERYONE: value}) or []
+
+
+def agreed(*arrays: Array) -> Steps[bool]:
+    """Whether every shard holds the same bytes in these arrays."""
+    digests = tuple(zlib.crc32(np.ascontiguousarray(a).view(np.uint8).data) for a in arrays)
+    return len(set((yield from from_all(digests)))) == 1
+
+
+def merged_up(
+    store: Store, value: Result, merge: Callable[[list[Result]], Result]
+) -> Steps[Result]:
+    """Every shard's `value`, merged in a tree so that none receives more than a few at a time.
+
+    All shards make the last merge for themselves, which saves a round. So it must not vary.
+    """
+    shard, span = store.graph.shard, 1
+    while span * _FAN_IN < store.shards:
+        inbox = yield {} if shard % span else {shard - shard % (span * _FAN_IN): value}
+        value, span = merge(inbox) if inbox else value, span * _FAN_IN
+    return merge((yield {} if shard % span else {EVERYONE: value}) or [])
+
+
+def together(*steps: Steps[Any]) -> Steps[None]:
+    """Run several steps side by side, so that they share their exchanges."""
+    rounds = Rounds({str(number): each for number, each in enumerate(steps)})
+    post = rounds.advance({})
+    while rounds.running:
+        # Every shard has to learn which of them sent anything, even if not to it.
+        outbox: Outbox = {EVERYONE: {name: [] for name in post}} if post else {}
+        for name, box in post.items():
+            for to, message in box.items():
+                outbox.setdefault(to, {}).setdefault(name, []).append(message)
+        post = rounds.advance(merged((yield outbox) or ()))
 
 
 def at_once(value: Result) -> Steps[Result]:

@@ -187,6 +187,16 @@ def vertex_changes(store: Store, updated: Array) -> tuple[Array, Array]:
     return np.concatenate([added, updated, removed]), kinds
 
 
+def count_changed_rows(store: Store, updated: Array) -> int:
+    """The length of `vertex_changes`."""
+    added, removed = store.vertex_changes.added, store.vertex_changes.removed
+    if len(added) + len(removed) == 0:
+        return len(updated)
+    if len(updated) > 256:
+        return len(vertex_changes(store, updated)[0])
+    return len({*updated.tolist(), *added.tolist(), *removed.tolist()})
+
+
 def _rows(state: State) -> Rows:
     return state.rows()
 

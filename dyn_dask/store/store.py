@@ -163,6 +163,10 @@ class Store:
             return int(self.graph.outgoing.block["degree"].sum())
         return kernels.count_ascending(self.graph.outgoing)
 
+    def hub(self) -> int:
+        """A vertex with the most edges out."""
+        return int(self.graph.outgoing.block["degree"].argmax())
+
     def lightest_edge(self) -> tuple[int, int, float] | None:
         u, slot = kernels.lightest_slot(self.graph.outgoing)
         if slot == NO_SLOT:

@@ -23,7 +23,7 @@ EFFORT = float(os.environ.get("DYN_DASK_TEST_EFFORT", "1"))
 
 
 def names_for(directed):
-    return list(CATALOG)
+    return [name for name in CATALOG if directed or name != "scc"]
 
 
 def follow_stream(seed, labels, directed, rounds, names=None, most=6, **place):
@@ -34,6 +34,8 @@ def follow_stream(seed, labels, directed, rounds, names=None, most=6, **place):
     for _ in range(rounds):
         events, batch = random_batch(rng, model, labels, keep=[source], most=most)
         follower.apply(events, batch, "recompute" if rng.random() < 0.05 else "update")
+        if rng.random() < 0.05:
+            follower.graph.verify()
     follower.finish()
 
 

@@ -20,33 +20,29 @@ class Follower:
         self.rows = {}
         self.check()
 
-    def check(self):
+    def check(self, touched=frozenset()):
         oracle_graph = self.model.networkx()
         for name, prop in self.props.items():
-            self.rows[name] = rows_of(prop.to_pandas())
-            ORACLES[name](prop, self.rows[name], oracle_graph)
+            before, self.rows[name] = self.rows.get(name), rows_of(prop.to_pandas())
+            ORACLES[name](prop, self.rows[name], oracle_graph, before, touched)
 
     def apply(self, events, batch=None, strategy="update"):
         report = self.graph.apply(batch_of(events) if batch is None else batch, strategy=strategy)
         counts = self.model.apply(events)
         assert {name: getattr(report, name) for name in counts} == dict(counts)
         before = dict(self.rows)
-        self.check()
+        self.check({v for event in events for v in event[1:3]})
         for name, prop in self.props.items():
             changes = rows_of(prop.changes())
             assert report.properties[name].changed == len(changes)
             assert strategy in ("auto", report.properties[name].strategy)
-            assert set(changes) == _difference(before[name], self.rows[name], _key_width(prop))
+            assert set(changes) == _difference(before[name], self.rows[name], 1 + (name == "mst"))
         return report
 
     def finish(self):
         self.model.assert_equals(self.graph)
         self.graph.verify()
         self.graph.close()
-
-
-def _key_width(prop):
-    return 1
 
 
 def _difference(before, after, width):

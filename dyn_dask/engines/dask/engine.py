@@ -10,6 +10,7 @@ from dyn_dask.engines.dask import programs
 from dyn_dask.engines.dask.partitioning import Partition
 from dyn_dask.engines.dask.rounds import Crew
 from dyn_dask.engines.engine import Engine, Outcomes, Result
+from dyn_dask.engines.shard import STORE
 from dyn_dask.properties.steps import Steps
 from dyn_dask.store.edits import NO_EDGES, VertexChanges, slices
 from dyn_dask.store.vertices import Edits
@@ -35,7 +36,8 @@ class DaskEngine(Engine):
             args.append((batch, edits.vertices, owners, strategy, sent))
         names = "split-batch", "apply-batch", "exchange-frontiers"
         outcomes = self.crew.run(names, programs.apply_batch, args, bulky=nbytes > _BULKY_BYTES)
-        self.partition.commit(edits.vertices)
+        counts = [shard[STORE].value for shard in outcomes]
+        self.partition.commit(edits.vertices, [count.inserted - count.deleted for count in counts])
         return outcomes
 
     def undo(self, batch: int, vertices: VertexChanges) -> None:

@@ -16,17 +16,16 @@ _UNPLACED = -1
 
 
 class Partition:
+    """The owners, and each shard's load: its vertices and, under `auto`, their edges."""
+
     def __init__(self, method: str, shards: int, degrees: Array) -> None:
         self._method, self._shards = method, shards
+        cost = 1 + degrees * (method == "auto")
+        owner = (np.cumsum(cost) - cost) * shards // max(1, cost.sum())
         if method == "hash":
             owner = self._hashed(np.arange(len(degrees)))
-        else:
-            cost = degrees + 1 if method == "auto" else np.ones(len(degrees), np.int64)
-            owner = (np.cumsum(cost) - cost) * shards // max(1, cost.sum())
         self.owner = owner.astype(np.int16)
-        self._counts = np.bincount(self.owner, minlength=shards)
-        # What each shard is due, of the vertices that there are now. Later ones are due equally.
-        self._surplus = self._counts - self._counts.mean()
+        self._load = self._tally(self.owner, cost)
 
     def place(self, vertices: VertexChanges, edges: Edges) -> Array:
         """Choose owners for the vertices that a batch adds, and return them."""
@@ -36,43 +35,49 @@ class Partition:
             return self.owner[:0]
         if self._method == "hash":
             owners = self._hashed(added)
+        elif self._method == "range":
+            owners = self._evened_out(np.full(len(added), _UNPLACED), np.ones(len(added)))
         else:
-            owners = np.full(len(added), _UNPLACED)
-            if self._method == "auto":
-                owners = self._beside_neighbors(added, edges)
-            self._even_out(owners)
+            owners = self._evened_out(*self._beside_neighbors(added, edges))
         self.owner[added] = owners
         return self.owner[added]
 
-    def commit(self, vertices: VertexChanges) -> None:
-        self._counts += self._tally(self.owner[vertices.added])
-        self._counts -= self._tally(self.owner[vertices.removed])
+    def commit(self, vertices: VertexChanges, edges_gained: list[int]) -> None:
+        self._load += self._tally(self.owner[vertices.added])
+        self._load -= self._tally(self.owner[vertices.removed])
+        if self._method == "auto":
+            self._load += 2 * np.array(edges_gained)
 
-    def _tally(self, owners: Array) -> Array:
-        return np.bincount(owners[owners != _UNPLACED], minlength=self._shards)
+    def _tally(self, owners: Array, cost: Array | None = None) -> Array:
+        return np.bincount(owners + 1, cost, self._shards + 1)[1:].astype(np.float64)
 
     def _hashed(self, ids: Array) -> Array:
         mixed = ids.astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15) >> np.uint64(32)
         return mixed * np.uint64(self._shards) >> np.uint64(32)
 
-    def _beside_neighbors(self, added: Array, edges: Edges) -> Array:
+    def _beside_neighbors(self, added: Array, edges: Edges) -> tuple[Array, Array]:
+        """A neighbour's shard for each new vertex, if it has room, and what the vertex costs."""
         self.owner[added] = _UNPLACED
         tails, heads = self.owner[edges.source], self.owner[edges.target]
+        new_ends = [added]
         for ends, own, other in ((edges.source, tails, heads), (edges.target, heads, tails)):
+            new_ends.append(ends[own == _UNPLACED])
             joins = (own == _UNPLACED) & (other != _UNPLACED)
             self.owner[ends[joins]] = other[joins]
-        owners = self.owner[added]
-        load = self._counts - self._surplus + self._tally(owners)
-        crowded = load > _MAX_IMBALANCE * (self._counts.sum() + len(added)) / self._shards
-        owners[(owners != _UNPLACED) & crowded[owners]] = _UNPLACED
-        return owners
+        ids, counts = np.unique(np.concatenate(new_ends), return_counts=True)
+        owners, cost = self.owner[added], counts[np.searchsorted(ids, added)]
+        fair = (self._load.sum() + cost.sum()) / self._shards
+        crowded = self._load + self._tally(owners, cost) > _MAX_IMBALANCE * fair
+        owners[crowded[owners]] = _UNPLACED
+        return owners, cost
 
-    def _even_out(self, owners: Array) -> None:
+    def _evened_out(self, owners: Array, cost: Array) -> Array:
         """Deal the unplaced vertices, in runs, to the shards that have less than their share."""
         rest = np.flatnonzero(owners == _UNPLACED)
         if len(rest):
-            load = self._counts - self._surplus + self._tally(owners)
-            room = np.cumsum(np.maximum(0, (load.sum() + len(rest)) / self._shards - load))
+            load, cost = self._load + self._tally(owners, cost), cost[rest]
+            room = np.cumsum(np.maximum(0, (load.sum() + cost.sum()) / self._shards - load))
             owners[rest] = np.searchsorted(
-                room / room[-1], (np.arange(len(rest)) + 0.5) / len(rest)
+                room / room[-1], (np.cumsum(cost) - cost / 2) / cost.sum()
             )
+        return owners

@@ -6,8 +6,6 @@ owner as an offer, having already absorbed this shard's worse offers; and at the
 tells the others what it settled on.
 """
 
-import zlib
-
 import numpy as np
 
 from dyn_dask.parallel.arrays import Array, for_kernels, grown
@@ -17,7 +15,7 @@ from dyn_dask.properties.shortest_paths import dijkstra, propagate, select
 from dyn_dask.properties.shortest_paths.rule import PathRule
 from dyn_dask.properties.shortest_paths.tree import ENTRY, NODE, UNREACHED, Tree
 from dyn_dask.properties.shortest_paths.verify import check_certificate
-from dyn_dask.properties.steps import Steps, from_all, to_others, to_owners
+from dyn_dask.properties.steps import Steps, agreed, to_others, to_owners
 from dyn_dask.properties.template import REMOVED, Fault, Rows, State, Work, vertex_changes
 from dyn_dask.store.edits import NO_VERTEX
 from dyn_dask.store.store import Store
@@ -80,7 +78,7 @@ class PathTree(State):
 
     def verify(self) -> Steps[Fault | None]:
         node = self.tree.node
-        if len(set((yield from from_all(zlib.crc32(node.view(np.uint8).data))))) > 1:
+        if not (yield from agreed(node)):
             return Fault("the shards disagree on a distance or a parent")
         return check_certificate(
             self.store, node, self.tree.rule, self._source, self._rule.at_source

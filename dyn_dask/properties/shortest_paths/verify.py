@@ -8,6 +8,7 @@ import numpy as np
 
 from dyn_dask.parallel.arrays import Array
 from dyn_dask.parallel.jit import kernel
+from dyn_dask.properties.parents import roots_of
 from dyn_dask.properties.shortest_paths.rule import extend
 from dyn_dask.properties.template import Fault
 from dyn_dask.store.edits import NO_VERTEX
@@ -37,10 +38,7 @@ def check_certificate(
     if (stray := np.flatnonzero(~reached & (parent != NO_VERTEX))).size:
         return Fault("{} is unreached but has a parent", (stray[0],))
 
-    ancestor = np.where(parent == NO_VERTEX, np.arange(len(node)), parent)
-    for _ in range(len(node).bit_length()):
-        ancestor = ancestor[ancestor]
-    if (lost := np.flatnonzero(reached & (ancestor != source))).size:
+    if (lost := np.flatnonzero(reached & (roots_of(parent) != source))).size:
         return Fault("the parents of {} do not lead to the source", (lost[0],))
     return None
 

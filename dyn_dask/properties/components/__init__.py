@@ -1,0 +1,32 @@
+"""Connected components."""
+
+from collections.abc import Callable
+
+from dyn_dask.properties.components.state import ComponentForest
+from dyn_dask.properties.grouping import Grouping
+from dyn_dask.properties.template import Host, State
+from dyn_dask.store.store import Store
+
+
+class Components(Grouping):
+    """The connected components, whatever the direction of the edges.
+
+    The columns are `vertex` and `component`, an integer that means nothing by itself. A component
+    that a batch does not touch keeps it.
+
+    >>> from dyn_dask import Batch, Graph
+    >>> graph = Graph.from_edges([1, 2], [2, 3])
+    >>> components = graph.track(Components())
+    >>> report = graph.apply(Batch(delete=([2], [3])))
+    >>> components.count, components.connected(1, [2, 3]).tolist()
+    (2, [True, False])
+    """
+
+    def __init__(self) -> None:
+        super().__init__("cc")
+
+    def __repr__(self) -> str:
+        return "Components()"
+
+    def _plan(self, host: Host) -> Callable[[Store], State]:
+        return ComponentForest

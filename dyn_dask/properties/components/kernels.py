@@ -1,0 +1,159 @@
+"""What makes components quicker than a spanning forest: any edge will do as a key edge.
+
+So the forest starts as a breadth-first tree from a hub, in which nearly every subtree is tiny. And
+a deleted key edge is replaced by whichever edge is nearest, with no search of the whole fragment.
+"""
+
+import numpy as np
+
+from dyn_dask.parallel.arrays import Array
+from dyn_dask.parallel.intrinsics import fetch_add, prefetch, stack_array
+from dyn_dask.parallel.jit import helper, kernel
+from dyn_dask.parallel.queues import Frontier, claim, flush, next_round, push
+from dyn_dask.parallel.team import Thread
+from dyn_dask.properties.forest.rooted import (
+    FREE,
+    JOURNALLED,
+    Forest,
+    attach,
+    child_end,
+    detach,
+    graft,
+    new_tree,
+    remember,
+    successor,
+)
+from dyn_dask.properties.forest.split import AHEAD
+from dyn_dask.store.adjacency import neighbors, prefetch_blocks
+from dyn_dask.store.edits import NO_VERTEX
+from dyn_dask.store.kernels import Topology
+
+# What counts as nearby: a subtree of this many vertices, and this many edges of each.
+_NEAR_VERTICES, _NEAR_EDGES = 128, 128
+_INSIDE = -1
+
+
+@kernel
+def breadth_first(
+    thread: Thread, forest: Forest, graph: Topology, frontier: Frontier, claims: Array
+) -> None:
+    """Give a parent and a height to all that the frontier reaches. `adopt_children` follows."""
+    while next_round(thread, frontier, False):
+        while True:
+            chunk = claim(thread, frontier)
+            if len(chunk) == 0:
+                break
+            height = forest.height[chunk[0]] + 1
+            for backward in range(1 + graph.directed):
+                adjacency = graph.incoming if backward else graph.outgoing
+                prefetch_blocks(adjacency, chunk, False)
+                for u in chunk:
+                    for v in neighbors(adjacency, u):
+                        if claims[v] == 0 and fetch_add(claims, v, 1) == 0:
+                            node = forest.node[v]
+                            node.parent, node.upward = u, backward if graph.directed else v < u
+                            forest.height[v] = height
+                            push(thread, frontier.waiting, v)
+    flush(thread, frontier.waiting)
+
+
+@kernel
+def adopt_children(thread: Thread, forest: Forest, root: int) -> None:
+    """Make one tree of the singletons that have been given a parent."""
+    nodes, last = forest.node, len(forest.node) - 1
+    for v in range(len(nodes)):
+        prefetch(nodes, nodes[min(v + AHEAD, last)].parent)
+        prefetch(nodes, nodes[max(0, nodes[min(v + AHEAD // 2, last)].parent)].child)
+        if nodes[v].parent != NO_VERTEX:
+            attach(nodes, v, nodes[v].parent, 0.0, nodes[v].upward)
+            forest.label[v], forest.free[forest.counts[FREE]] = root, v
+            forest.counts[FREE] += 1
+    forest.size[root] += forest.counts[FREE]
+
+
+@kernel
+def mend_nearby(thread: Thread, forest: Forest, graph: Topology, cuts: Array, queue: Array) -> int:
+    """Replace deleted key edges where that is quick. Moves the others to the front of `cuts`."""
+    children, left = stack_array(AHEAD, np.int32), 0
+    for start in range(0, len(cuts), AHEAD):
+        count = min(AHEAD, len(cuts) - start)
+        for i in range(count):
+            children[i] = max(0, child_end(forest, cuts[start + i].source, cuts[start + i].target))
+            prefetch(forest.height, children[i])
+        prefetch_blocks(graph.outgoing, children[:count], False)
+        prefetch_blocks(graph.incoming, children[:count], False)
+        for row in range(start, start + count):
+            v = child_end(forest, cuts[row].source, cuts[row].target)
+            if not (_hang_lower(forest, graph, v) or _move_subtree(forest, graph, v, queue)):
+                cuts[left].source, cuts[left].target = cuts[row].source, cuts[row].target
+                left += 1
+    return left
+
+
+@helper
+def _lowest_neighbor(forest: Forest, graph: Topology, v: int, bound: float) -> tuple[int, bool]:
+    """The lowest of v's first neighbours that is under `bound`, and whether the edge is upward."""
+    best, upward = NO_VERTEX, False
+    for backward in range(1 + graph.directed):
+        for w in neighbors(graph.incoming if backward else graph.outgoing, v)[:_NEAR_EDGES]:
+            if forest.height[w] < bound and forest.label[w] != _INSIDE:
+                best, bound = w, forest.height[w]
+                upward = not backward if graph.directed else v < w
+    return best, upward
+
+
+@helper
+def _hang_lower(forest: Forest, graph: Topology, v: int) -> bool:
+    """Hang v on a lower neighbour, which cannot be its own descendant."""
+    parent, upward = _lowest_neighbor(forest, graph, v, forest.height[v])
+    if parent == NO_VERTEX:
+        return False
+    remember(forest, v)
+    detach(forest.node, v)
+    attach(forest.node, v, parent, 0.0, upward)
+    forest.height[v] = forest.height[parent] + 1
+    return True
+
+
+@helper
+def _move_subtree(forest: Forest, graph: Topology, top: int, queue: Array) -> bool:
+    """Hang a small subtree on the lowest vertex that it has an edge to, or else set it free."""
+    members, count, label = stack_array(_NEAR_VERTICES, np.int32), 0, forest.label[top]
+    v = top
+    while v != NO_VERTEX:
+        degree = max(graph.outgoing.block[v].degree, graph.incoming.block[v].degree)
+        if count == _NEAR_VERTICES or degree > _NEAR_EDGES or 2 * count + 2 > forest.size[label]:
+            return False
+        members[count] = v
+        count += 1
+        v = successor(forest.node, v, top)
+    prefetch_blocks(graph.outgoing, members[:count], False)
+    prefetch_blocks(graph.incoming, members[:count], False)
+    for v in members[:count]:
+        remember(forest, v)
+        forest.label[v] = _INSIDE
+    detach(forest.node, top)
+
+    child, parent, upward, bound = top, NO_VERTEX, False, np.inf
+    for v in members[:count]:
+        outside, direction = _lowest_neighbor(forest, graph, v, bound)
+        if outside != NO_VERTEX:
+            child, parent, upward, bound = v, outside, direction, forest.height[outside]
+    if parent != NO_VERTEX:
+        graft(forest, np.int32(child), np.int32(parent), 0.0, upward, queue)  # type: ignore[arg-type]
+    else:
+        forest.size[label] -= count
+        label = new_tree(forest, top, count)
+        for v in members[:count]:
+            forest.label[v] = label
+    return True
+
+
+@kernel
+def list_relabelled(thread: Thread, forest: Forest, size: int, vertices: Array) -> int:
+    count = 0
+    for entry in forest.journal[: forest.counts[JOURNALLED]]:
+        if entry.label != forest.label[entry.vertex] and entry.vertex < size:
+            vertices[count] = entry.vertex
+            count += 1
+    return count

@@ -1,0 +1,73 @@
+"""Components on one shard: a key forest whose labels are the result."""
+
+import numpy as np
+
+from dyn_dask.parallel.arrays import Array
+from dyn_dask.parallel.queues import Frontier
+from dyn_dask.properties.components import kernels
+from dyn_dask.properties.forest.rooted import FREE
+from dyn_dask.properties.forest.state import KeyForest
+from dyn_dask.properties.grouping import (
+    NO_LABEL,
+    changed_component_rows,
+    component_rows,
+    inherited_labels,
+)
+from dyn_dask.properties.template import Rows, count_changed_rows
+from dyn_dask.store.edits import NO_VERTEX
+
+
+class ComponentForest(KeyForest):
+    weighted = False
+
+    @property
+    def label(self) -> Array:
+        return self.forest.label
+
+    def count_components(self, alive: int) -> int:
+        return alive - self.count_edges()
+
+    def rows(self) -> Rows:
+        return component_rows(self.store, self.label)
+
+    def changed_rows(self) -> Rows:
+        old = self.forest.entries()
+        old = old.compress(old["vertex"] < self.store.size)
+        return changed_component_rows(self.store, self.label, old["vertex"], old["label"])
+
+    def _cuts(self, keys: Array, new: Array) -> Array:
+        if self.store.shards > 1 or len(keys) == 0:  # Mending nearby takes the edges of any vertex.
+            return keys
+        args = self.forest, self.store.graph, keys, self.queue
+        return keys[: self.team.alone(kernels.mend_nearby, *args)]
+
+    def _count_changes(self) -> int:
+        count = self.team.alone(kernels.list_relabelled, self.forest, self.store.size, self.queue)
+        return count_changed_rows(self.store, self.queue[:count])
+
+    def _grow_anchor(self, anchor: int) -> None:
+        if self.store.shards > 1:
+            return
+        forest, team = self.forest, self.team
+        frontier = Frontier.empty(team.threads).with_room(self.store.size)
+        claims = np.zeros(self.store.size, np.int16)
+        claims[anchor], frontier.waiting.items[0], frontier.waiting.counts[0] = 1, anchor, 1
+        while size := frontier.waiting.counts[0]:
+            team.run(size, kernels.breadth_first, forest, self.store.graph, frontier, claims)
+        team.alone(kernels.adopt_children, forest, anchor)
+
+    def _restore_labels(self, old: Array) -> None:
+        forest = self.forest
+        roots = np.flatnonzero(forest.node["parent"] == NO_VERTEX)
+        tree = np.empty(len(old), np.int64)
+        tree[forest.label[roots]] = np.arange(len(roots))
+        tree = tree[forest.label]
+        labels = inherited_labels(tree, old, len(roots))
+
+        used = np.zeros(len(old), np.bool_)
+        used[labels[labels != NO_LABEL]] = True
+        unused, lacking = np.flatnonzero(~used), np.flatnonzero(labels == NO_LABEL)
+        labels[lacking] = unused[: len(lacking)]
+        forest.free[: forest.counts[FREE]] = unused[len(lacking) :]
+        forest.size[labels] = forest.size[forest.label[roots]]
+        forest.root[labels], forest.label[:] = roots, labels[tree]

@@ -1,0 +1,150 @@
+"""A forest of key edges on one shard: the steps that keep it spanning.
+
+1. Select the changes that matter. New edges between trees become key at once.
+2. Decide which key edges go. That is all that components and the spanning forest differ in.
+3. Cut them, search the smaller fragments for links, and join the fragments again.
+
+Every shard keeps the whole forest, which is O(V), and searches only its own edges. What the shards
+find meets in a sparsification tree: each reduces its own edges to a forest, and forests are merged
+and reduced again on the way up. So no shard receives more than a few forests' worth of edges.
+"""
+
+from abc import abstractmethod
+from functools import partial
+
+import numpy as np
+
+from dyn_dask.parallel.arrays import Array, for_kernels, grown
+from dyn_dask.properties.forest import join, split
+from dyn_dask.properties.forest.rooted import (
+    FREE,
+    JOURNALLED,
+    LINK,
+    NO_LINKS,
+    Forest,
+    links_of,
+)
+from dyn_dask.properties.forest.search import joined, lightest_links
+from dyn_dask.properties.forest.verify import check_spanning
+from dyn_dask.properties.steps import Steps, agreed, merged_up
+from dyn_dask.properties.template import Fault, State, Work
+from dyn_dask.store.store import Store
+
+# The forest grows by this many spare ids at a time, so that most new vertices cost nothing.
+_SPARE_IDS = 1024
+
+
+class KeyForest(State):
+    weighted: bool
+
+    def __init__(self, store: Store) -> None:
+        super().__init__(store)
+        self.forest = Forest.of_singletons(store.size, self.weighted)
+        self.visited = 0  # Vertices that this batch has worked on and not journalled.
+        self._new_scratch()
+
+    @abstractmethod
+    def _cuts(self, keys: Array, new: Array) -> Array:
+        """The key edges that must go, given the `keys` that changed and the `new` candidates."""
+
+    @abstractmethod
+    def _count_changes(self) -> int: ...
+
+    def compute(self) -> Steps[None]:
+        yield from self._span()
+        self.forest.counts[JOURNALLED] = 0
+        self._new_scratch()  # This held every vertex: give the memory back.
+
+    def begin(self) -> None:
+        self.forest.counts[JOURNALLED] = self.visited = 0
+        if len(self.forest.node) < self.store.size:
+            self.forest = self.forest.extended(self.store.size + _SPARE_IDS)
+            self._new_scratch()
+
+    def update(self) -> Steps[Work]:
+        store, forest, n = self.store, self.forest, len(self.store.changes.source)
+        keys, new = np.empty(n, LINK), np.empty(n, LINK)
+        counts = self.team.alone(split.select, forest, store.graph, store.changes, keys, new)
+        keys, new = keys[: counts[0]], new[: counts[1]]
+        if store.shards > 1:
+            keys, new = yield from merged_up(store, (keys, new), self._merge_selections)
+        if len(new):
+            self._join(new)
+        cuts = self._cuts(keys, new)
+        if len(cuts):
+            runners = np.empty(2 * len(cuts), split.RUNNER)
+            listed = np.empty(len(forest.node), np.int32)
+            count, trees = self.team.alone(split.split, forest, cuts, runners, listed, self.queue)
+            yield from self._mend(listed[:count], trees)
+        affected = int(forest.counts[JOURNALLED]) + self.visited
+        return Work("update", min(affected, store.size), self._count_changes(), int(len(cuts) > 0))
+
+    def recompute(self) -> Steps[Work]:
+        old = self.forest.snapshot()
+        forest = Forest.of_singletons(len(old), self.weighted)
+        forest.journal[:], forest.node["entry"] = old, old["vertex"]
+        forest.counts[JOURNALLED] = len(old)
+        self.forest = forest
+        yield from self._span()
+        self._restore_labels(old["label"])
+        return Work("recompute", self.store.size, self._count_changes(), 1)
+
+    def undo(self) -> None:
+        """Build the old forest anew. The shards may have stopped anywhere, and must end alike."""
+        old = self.forest.snapshot()
+        old[self.forest.entries()["vertex"]] = self.forest.entries()
+        links = links_of(old)
+        self.forest = Forest.of_singletons(len(old), self.weighted)
+        self._new_scratch()
+        self._join(links.take(np.lexsort((links["source"], links["target"]))))
+        self._restore_labels(old["label"])
+        self.forest.counts[JOURNALLED] = 0
+
+    def verify(self) -> Steps[Fault | None]:
+        if not (yield from agreed(self.forest.label, self.forest.node["parent"])):
+            return Fault("the shards disagree on the forest")
+        return check_spanning(self.store, self.forest)
+
+    def count_edges(self) -> int:
+        return int(self.forest.counts[FREE])
+
+    def _restore_labels(self, old: Array) -> None:
+        """After a rebuild, give the trees their labels of before, if users can see them."""
+
+    def _span(self) -> Steps[None]:
+        """Turn a forest of singletons into a spanning one."""
+        forest, size = self.forest, self.store.size
+        if size:
+            # One tree that is not loose spares the search all but its first pass over the giant.
+            anchor = self.store.hub() if self.store.shards == 1 else 0
+            self._grow_anchor(anchor)
+            loose = np.flatnonzero(forest.label[:size] != anchor).astype(np.int32)
+            forest.loose[loose] = True
+            yield from self._mend(loose, len(loose))
+
+    def _grow_anchor(self, anchor: int) -> None:
+        """Give a singleton as much of its tree as there is a quicker way to find."""
+
+    def _mend(self, loose: Array, trees: int) -> Steps[None]:
+        links = lightest_links(self.team, self.store, self.forest, loose, trees)
+        if self.store.shards > 1:
+            links = yield from merged_up(self.store, links, partial(self._merge, by_tree=True))
+        if len(links):
+            self._join(links)
+        self.forest.loose[self.forest.label[loose]] = False
+
+    def _join(self, links: Array) -> None:
+        ends = np.empty(2 * len(links), np.int32)
+        self.team.alone(join.join, self.forest, links, ends, self._touch, self.queue)
+
+    def _merge(self, forests: list[Array], by_tree: bool) -> Array:
+        links = for_kernels(joined(NO_LINKS, *forests))
+        return join.lightest_forest(self.team, self.forest, links, by_tree=by_tree)
+
+    def _merge_selections(self, selections: list[tuple[Array, Array]]) -> tuple[Array, Array]:
+        keys, new = zip(*selections, strict=True)
+        return for_kernels(joined(*keys)), self._merge(list(new), by_tree=not self.weighted)
+
+    def _new_scratch(self) -> None:
+        self._touch = grown(np.zeros(0, join.TOUCH), len(self.forest.node))
+        self.queue = np.empty(2 * len(self.forest.node), np.int32)

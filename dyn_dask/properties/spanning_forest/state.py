@@ -1,0 +1,102 @@
+"""The minimum spanning forest on one shard.
+
+A key edge goes if it was deleted or made heavier, or if new edges close a cycle in which it is the
+heaviest. Those that stay belong to a minimum forest of the new graph: they did when the deleted
+edges still counted, and a deletion evicts no other edge. So the search that mends the cuts, which
+takes the lightest links, ends at a minimum forest.
+
+Edges are ordered by weight, and on a tie those that were key come first. That makes the forest as
+close to the last one as a minimum forest can be.
+"""
+
+import math
+from fractions import Fraction
+
+import numpy as np
+
+from dyn_dask.parallel.arrays import Array
+from dyn_dask.properties.forest.join import kruskal, regroup
+from dyn_dask.properties.forest.rooted import LINK, links_of
+from dyn_dask.properties.forest.search import joined
+from dyn_dask.properties.forest.state import KeyForest
+from dyn_dask.properties.spanning_forest import kernels
+from dyn_dask.properties.spanning_forest.verify import check_minimal
+from dyn_dask.properties.steps import Steps
+from dyn_dask.properties.template import ADDED, REMOVED, UPDATED, Fault, Rows
+
+
+class MinimumForest(KeyForest):
+    weighted = True
+    # The exact total weight. It is kept current only once it has been asked for.
+    _total: Fraction | None = None
+
+    def undo(self) -> None:
+        super().undo()
+        self._total = None
+
+    def verify(self) -> Steps[Fault | None]:
+        return (yield from super().verify()) or check_minimal(self.store, self._links())
+
+    def rows(self) -> Rows:
+        links = self._links()
+        return {name: links[name].copy() for name in ("source", "target", "weight")}
+
+    def changed_rows(self) -> Rows:
+        changes = self._changes()
+        old, new = changes["old"], changes["new"]
+        return {
+            "source": changes["source"].copy(),
+            "target": changes["target"].copy(),
+            "weight": np.where(np.isnan(new), old, new),
+            "change": np.select([np.isnan(old), np.isnan(new)], [ADDED, REMOVED], UPDATED),
+        }
+
+    def total_weight(self) -> float:
+        if self._total is None:
+            self._total = _exact_sum(self._links()["weight"])
+        try:
+            return float(self._total)
+        except OverflowError:
+            return math.inf if self._total > 0 else -math.inf
+
+    def _cuts(self, keys: Array, new: Array) -> Array:
+        forest, team = self.forest, self.team
+        if len(keys):
+            keys = keys[: team.alone(kernels.lighten, forest, keys)]
+        if len(new) == 0:
+            return keys
+        candidates, self.visited = team.alone(kernels.climb_cycles, forest, new, self.queue)
+        on_cycles = np.empty(self.visited, LINK)
+        team.alone(kernels.list_climbed, forest, self.queue, on_cycles)
+        # A stable choice prefers the edges that are key, which come first, to the new ones.
+        links = joined(on_cycles, new[:candidates])
+        rows = kruskal(team, forest, links, by_tree=False, stable=True)
+        team.alone(regroup, forest, links, False, False)
+        evicted = np.ones(len(links), np.bool_)
+        evicted[rows] = False
+        return joined(keys, on_cycles.compress(evicted[: len(on_cycles)]))
+
+    def _count_changes(self) -> int:
+        changes = self._changes()
+        if self._total is not None and len(changes):
+            weights = np.concatenate([changes["new"], -changes["old"]])
+            self._total += _exact_sum(weights[~np.isnan(weights)])
+        return len(changes)
+
+    def _changes(self) -> Array:
+        changes = np.empty(2 * len(self.forest.entries()), kernels.CHANGE)
+        return changes[: self.team.alone(kernels.list_changes, self.forest, changes)]
+
+    def _links(self) -> Array:
+        return links_of(self.forest.snapshot())
+
+
+def _exact_sum(weights: Array) -> Fraction:
+    terms, total = weights.tolist(), Fraction()
+    try:
+        while part := math.fsum(terms):  # Each pass finds the next 53 bits.
+            total += Fraction(part)
+            terms.append(-part)
+    except OverflowError:
+        return sum(map(Fraction, terms), total)
+    return total

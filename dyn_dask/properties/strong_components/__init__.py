@@ -1,0 +1,38 @@
+"""Strongly connected components."""
+
+from collections.abc import Callable
+
+from dyn_dask.errors import InputError
+from dyn_dask.properties.grouping import Grouping
+from dyn_dask.properties.strong_components.state import Condensation
+from dyn_dask.properties.template import Host, State
+from dyn_dask.store.store import Store
+
+
+class StrongComponents(Grouping):
+    """The sets of vertices of a directed graph that can all reach each other.
+
+    The columns are `vertex` and `component`, an integer that means nothing by itself. A component
+    that a batch does not touch keeps it.
+
+    >>> from dyn_dask import Batch, Graph
+    >>> graph = Graph.from_edges([1, 2], [2, 3], directed=True)
+    >>> components = graph.track(StrongComponents())
+    >>> report = graph.apply(Batch(insert=([3], [2])))
+    >>> components.count, components.connected(2, 3), components.connected(1, 2)
+    (2, True, False)
+    """
+
+    def __init__(self) -> None:
+        super().__init__("scc")
+
+    def __repr__(self) -> str:
+        return "StrongComponents()"
+
+    def _plan(self, host: Host) -> Callable[[Store], State]:
+        if not host.directed:
+            raise InputError(
+                "StrongComponents (scc) needs a directed graph; track Components (cc) instead, "
+                "or load the graph with directed=True (--directed)"
+            )
+        return Condensation

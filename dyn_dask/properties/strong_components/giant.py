@@ -1,0 +1,76 @@
+"""The giant component: what a pivot both reaches and is reached from.
+
+Two breadth-first trees hold it, one along the edges and one against them. They also divide the
+other vertices into zones, by which tree has them, and no component lies in two zones.
+"""
+
+from typing import Any, cast
+
+import numpy as np
+
+from dyn_dask.parallel.arrays import Array
+from dyn_dask.properties.shortest_paths.rule import HOPS
+from dyn_dask.properties.shortest_paths.state import PathTree
+from dyn_dask.properties.steps import Steps, together
+from dyn_dask.store.edits import NetChanges
+from dyn_dask.store.kernels import Topology
+from dyn_dask.store.store import Store
+
+# The zone of the vertices that are in both trees.
+GIANT = 3
+
+
+class _Reversed:
+    """A store, seen with every edge turned round."""
+
+    def __init__(self, store: Store) -> None:
+        self._store = store
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(object.__getattribute__(self, "_store"), name)
+
+    def __reduce__(self) -> tuple[type, tuple[Store]]:
+        return _Reversed, (self._store,)
+
+    @property
+    def graph(self) -> Topology:
+        outgoing, incoming, *rest = self._store.graph
+        return Topology(incoming, outgoing, *rest)  # type: ignore[arg-type]
+
+    @property
+    def changes(self) -> NetChanges:
+        source, target, old, new = self._store.changes
+        return NetChanges(target, source, old, new)
+
+
+class Giant:
+    def __init__(self, store: Store, pivot: int) -> None:
+        self.pivot = pivot
+        self.forward = PathTree(store, pivot, HOPS)
+        self.backward = PathTree(cast(Store, _Reversed(store)), pivot, HOPS)
+
+    def compute(self) -> Steps[None]:
+        yield from together(self.forward.compute(), self.backward.compute())
+
+    def begin(self) -> None:
+        self.forward.begin()
+        self.backward.begin()
+
+    def update(self) -> Steps[None]:
+        yield from together(self.forward.update(), self.backward.update())
+
+    def undo(self) -> None:
+        self.forward.undo()
+        self.backward.undo()
+
+    def zones(self) -> Array:
+        forward, backward = (
+            t.tree.node["distance"] < np.inf for t in (self.forward, self.backward)
+        )
+        return forward + 2 * backward.astype(np.int64)
+
+    def parents(self, vertices: Array) -> tuple[Array, Array]:
+        """Each vertex's neighbour on the way from the pivot, and on the way to it."""
+        return self.forward.tree.node["parent"][vertices], self.backward.tree.node["parent"][
+            vertices
+        ]

@@ -1,0 +1,163 @@
+"""Select: the region outside the giant whose components a batch may have changed.
+
+A component can break only if it loses an edge of its certificate, and then all of it is reachable
+from the heads of such edges. Components can merge only round a new edge between two of one zone.
+They then lie both ahead of the edge and behind it, so the search goes both ways and takes whichever
+side ends first.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dyn_dask.parallel.arrays import Array, for_kernels
+from dyn_dask.parallel.intrinsics import prefetch
+from dyn_dask.parallel.jit import helper, kernel
+from dyn_dask.parallel.team import Team, Thread
+from dyn_dask.properties.steps import EVERYONE, Steps
+from dyn_dask.properties.strong_components.giant import GIANT
+from dyn_dask.store.adjacency import neighbors
+from dyn_dask.store.edits import NetChanges
+from dyn_dask.store.kernels import Topology, owns
+from dyn_dask.store.store import Store
+
+# A vertex's neighbours in two trees that span its component from one root: on the way down from the
+# root, and on the way up to it. While these edges last, so does the component.
+CERTIFICATE = np.dtype([("down", np.int32), ("up", np.int32)])
+# The edges that each side may follow in its first turn. An exchange is worth many.
+_FIRST_TURN, _FIRST_SHARDED_TURN = 256, 1 << 16
+_AHEAD = 16
+
+
+class Search(NamedTuple):
+    """The vertices that have been found, of which the first `counts[1]` have been followed."""
+
+    seen: Array
+    found: Array
+    counts: Array
+
+    @classmethod
+    def empty(cls, room: int) -> "Search":
+        return cls(np.zeros(room, np.bool_), np.empty(room, np.int32), np.zeros(2, np.int64))
+
+    def take(self) -> Array:
+        """Empty the search, and return what it had found."""
+        found = self.found[: self.counts[0]].copy()
+        self.seen[found] = False
+        self.counts[:] = 0
+        return found
+
+
+class Searches(NamedTuple):
+    broken: Search  # Along the edges, within old components.
+    ahead: Search  # Along the edges, within zones.
+    behind: Search  # Against the edges, within zones.
+
+
+def affected_region(
+    team: Team, store: Store, searches: Searches, label: Array, zone: Array, certificate: Array
+) -> Steps[tuple[Array, Array]]:
+    """The vertices of the components that may have broken, and of those that may have merged."""
+    team.alone(_seed, store.graph, store.changes, label, zone, certificate, searches)
+    told, turn = [0, 0, 0], _FIRST_TURN if store.shards == 1 else _FIRST_SHARDED_TURN
+    courses = (label, False), (zone, False), (zone, True)
+    winner, running = None, [0, 1, 2]
+    if store.shards == 1 and not (searches.broken.counts[0] or searches.ahead.counts[0]):
+        return searches.broken.found[:0], searches.ahead.found[:0]
+    while running:
+        news = {}
+        for i in running:
+            search, (key, backward) = searches[i], courses[i]
+            unfinished = team.alone(_follow, store.graph, backward, key, search, turn)
+            found = search.found[told[i] : search.counts[0]]
+            if unfinished or (store.shards > 1 and len(found)):
+                news[i] = found.copy() if store.shards > 1 else found[:0]
+        inbox = [news] if store.shards == 1 else (yield {EVERYONE: news}) or []
+        for i in running:
+            for message in inbox:
+                if len(message.get(i, ())):
+                    team.alone(_add_all, searches[i], for_kernels(message[i]))
+            told[i] = searches[i].counts[0]
+        running = [i for i in running if any(i in message for message in inbox)]
+        if winner is None and not (1 in running and 2 in running):
+            winner = 2 if 1 in running else 1
+            running = [i for i in running if i == 0]
+        turn *= 2
+    found_by = [search.take() for search in searches]
+    return found_by[0], found_by[winner or 1]
+
+
+@helper
+def _add(search: Search, v: int) -> None:
+    if not search.seen[v]:
+        search.seen[v], search.found[search.counts[0]] = True, v
+        search.counts[0] += 1
+
+
+@kernel
+def _add_all(thread: Thread, search: Search, vertices: Array) -> None:
+    for v in vertices:
+        _add(search, v)
+
+
+@kernel
+def _seed(
+    thread: Thread,
+    graph: Topology,
+    changes: NetChanges,
+    label: Array,
+    zone: Array,
+    certificate: Array,
+    searches: Searches,
+) -> None:
+    """Start the searches. The labels are still the old ones, and the zones are the new."""
+    for i in range(len(changes.source)):
+        coming = min(i + _AHEAD, len(changes.source) - 1)
+        prefetch(label, changes.source[coming])
+        prefetch(label, changes.target[coming])
+        u, v = changes.source[i], changes.target[i]
+        if label[u] == label[v]:
+            if np.isnan(changes.new[i]) and (certificate[v].down == u or certificate[u].up == v):
+                _add(searches.broken, v)
+        elif np.isnan(changes.old[i]) and zone[u] == zone[v] != GIANT:
+            dead_end = owns(graph, v) and graph.outgoing.block[v].degree == 0
+            if not (dead_end or (owns(graph, u) and graph.incoming.block[u].degree == 0)):
+                _add(searches.ahead, v)
+                _add(searches.behind, u)
+
+
+@kernel
+def _follow(
+    thread: Thread, graph: Topology, backward: bool, key: Array, search: Search, edges: int
+) -> bool:
+    """Follow about so many edges between vertices of one key. Returns whether more are left."""
+    adjacency, counts = graph.incoming if backward else graph.outgoing, search.counts
+    while counts[1] < counts[0] and edges > 0:
+        u = search.found[counts[1]]
+        counts[1] += 1
+        edges -= 1 + adjacency.block[u].degree
+        for v in neighbors(adjacency, u):
+            if key[v] == key[u] and not search.seen[v]:
+                _add(search, v)
+                prefetch(adjacency.block, v)
+    return counts[1] < counts[0]
+
+
+@kernel
+def rezone(
+    thread: Thread, forward: Array, backward: Array, touched: Array, zone: Array, crossed: Array
+) -> int:
+    """Update the zones of some journalled vertices, and list those that join or leave the giant."""
+    count = 0
+    for i in range(len(touched)):
+        coming = touched[min(i + _AHEAD, len(touched) - 1)].vertex
+        prefetch(forward, coming)
+        prefetch(backward, coming)
+        prefetch(zone, coming)
+        v = touched[i].vertex
+        new = (forward[v].distance < np.inf) + 2 * (backward[v].distance < np.inf)
+        if (new == GIANT) != (zone[v] == GIANT):
+            crossed[count] = v
+            count += 1
+        zone[v] = new
+    return count

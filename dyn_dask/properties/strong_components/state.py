@@ -1,0 +1,212 @@
+"""Strong components on one shard: the giant by reachability, and the rest region by region.
+
+A batch updates the giant's two trees, selects the region outside it that may have changed, solves
+that region anew, and hands out labels so that as few as possible change. The shards do all but the
+searching alike, so each holds the whole result.
+"""
+
+import numpy as np
+
+from dyn_dask.parallel.arrays import Array, grown
+from dyn_dask.properties.grouping import (
+    NO_LABEL,
+    changed_component_rows,
+    component_rows,
+    inherited_labels,
+)
+from dyn_dask.properties.steps import Steps, agreed, from_all
+from dyn_dask.properties.strong_components import region
+from dyn_dask.properties.strong_components.giant import GIANT, Giant
+from dyn_dask.properties.strong_components.region import CERTIFICATE, Search, Searches
+from dyn_dask.properties.strong_components.sharded import solve_sharded
+from dyn_dask.properties.strong_components.tarjan import solve_locally
+from dyn_dask.properties.strong_components.verify import check_components
+from dyn_dask.properties.template import Fault, Rows, State, Work, count_changed_rows
+from dyn_dask.store.edits import NO_VERTEX, NO_VERTICES
+from dyn_dask.store.store import Store
+
+# A component is worth a pivot once it has this share of the vertices. The trees may span the
+# whole graph, so they would cost more than searching a smaller one.
+_GIANT_SHARE = 1 / 64
+_SPARE_IDS = 1024
+_UNCERTIFIED = np.array((NO_VERTEX, NO_VERTEX), CERTIFICATE)
+
+
+class Condensation(State):
+    """Every id is in a component, if only by itself. A label is never used twice."""
+
+    def __init__(self, store: Store) -> None:
+        super().__init__(store)
+        self.label, self.zone = np.zeros(0, np.int64), np.zeros(0, np.int64)
+        self.certificate = np.zeros(0, CERTIFICATE)  # None in the giant, which has its trees.
+        self.giant: Giant | None = None
+        self.giant_size = self.components = self.next_label = 0
+        self._extend(store.size)
+        self.begin()
+
+    def compute(self) -> Steps[None]:
+        yield from self.recompute()
+        self.begin()
+
+    def begin(self) -> None:
+        # The vertices that were solved anew, with their labels before; and the old certificates.
+        self._moved, self._old_labels = NO_VERTICES, np.zeros(0, np.int64)
+        self._old_certificates: list[tuple[Array, Array]] = []
+        if len(self.label) < self.store.size:
+            self._extend(self.store.size + _SPARE_IDS)
+        self._before = self.giant, self.giant_size, self.components, self.next_label
+        if self.giant:
+            self.giant.begin()
+
+    def update(self) -> Steps[Work]:
+        store, crossed, touched = self.store, NO_VERTICES, 0
+        if self.giant:
+            yield from self.giant.update()
+            trees = self.giant.forward.tree, self.giant.backward.tree
+            for tree in trees:
+                entries = tree.journal.contents()
+                listed = np.empty(len(entries), np.int32)
+                args = trees[0].node, trees[1].node, entries, self.zone, listed
+                crossed = np.concatenate([crossed, listed[: self.team.alone(region.rezone, *args)]])
+                touched = max(touched, len(entries))
+        searched = yield from region.affected_region(
+            self.team, store, self._searches, self.label, self.zone, self.certificate
+        )
+        moved = np.concatenate([crossed, *searched])
+        if len(moved):
+            joined = int(np.count_nonzero(self.zone[crossed] == GIANT))
+            stayed = self.giant_size - (len(crossed) - joined)
+            self.giant_size = stayed + joined
+            if len(crossed) >= stayed > 0:  # The giant's label may belong elsewhere now.
+                moved = np.concatenate([moved, np.flatnonzero(self.zone == GIANT)], dtype=np.int32)
+                stayed = 0
+            yield from self._solve(np.unique(moved), stayed > 0)
+        return Work("update", max(touched, len(self._moved)), self._count_changes(), 1)
+
+    def recompute(self) -> Steps[Work]:
+        store = self.store
+        self.giant, self.giant_size = None, 0
+        self.zone[:] = 0
+        if store.size:
+            everything = np.arange(store.size, dtype=np.int32)
+            yield from self._set_pivot(everything)
+            yield from self._solve(everything, False)
+        return Work("recompute", store.size, self._count_changes(), 1)
+
+    def undo(self) -> None:
+        self.label[self._moved] = self._old_labels
+        for vertices, certificates in reversed(self._old_certificates):
+            self.certificate[vertices] = certificates
+        self.giant, self.giant_size, self.components, self.next_label = self._before
+        self.zone[:] = 0
+        if self.giant:
+            self.giant.undo()
+            zones = self.giant.zones()
+            self.zone[: len(zones)] = zones
+        self._new_scratch()
+        self.begin()
+
+    def verify(self) -> Steps[Fault | None]:
+        size = self.store.size
+        label, certificate = self.label[:size], self.certificate[:size].copy()
+        if not (yield from agreed(label, certificate)):
+            return Fault("the shards disagree on the components")
+        if self.giant:
+            members = np.flatnonzero(label == label[self.giant.pivot])
+            certificate["down"][members], certificate["up"][members] = self.giant.parents(members)
+        return (yield from check_components(self.store, label, certificate))
+
+    def count_components(self, alive: int) -> int:
+        return self.components - (len(self.label) - alive)
+
+    def rows(self) -> Rows:
+        return component_rows(self.store, self.label)
+
+    def changed_rows(self) -> Rows:
+        return changed_component_rows(self.store, self.label, self._moved, self._old_labels)
+
+    def _solve(self, moved: Array, giant_stays: bool) -> Steps[None]:
+        """Find the components of `moved`. Those of the giant that are not among them keep it."""
+        store, inside = self.store, self.zone[moved] == GIANT
+        if store.shards == 1:
+            found = solve_locally(self.team, store, moved[~inside], self._place)
+        else:
+            found = yield from solve_sharded(self.team, store, moved[~inside], self._place)
+        members = moved[inside]
+        vertices = np.concatenate([found["vertex"], members])
+        old = self.label[vertices]
+        self._moved, self._old_labels = vertices, old
+        self._certify(found["vertex"], found["down"], found["up"])
+        self._decertify(members)
+
+        roots, group, sizes = np.unique(found["root"], return_inverse=True, return_counts=True)
+        group = np.concatenate([group, np.full(len(members), len(roots))])
+        if giant_stays:
+            assert self.giant
+            self._relabel(vertices, old, group, len(roots) + 1, self.label[self.giant.pivot])
+        else:
+            self._relabel(vertices, old, group, len(roots) + (len(members) > 0), NO_LABEL)
+
+        worthwhile = max(2, _GIANT_SHARE * store.size)
+        if sizes.max(initial=0) >= max(worthwhile, 2 * self.giant_size):
+            self._drop_pivot()
+            yield from self._set_pivot(found["vertex"][found["root"] == roots[sizes.argmax()]])
+        elif 2 * self.giant_size <= worthwhile:
+            self._drop_pivot()
+
+    def _relabel(self, vertices: Array, old: Array, group: Array, groups: int, kept: int) -> None:
+        """Label the groups. If a label is `kept`, it is the last group's and goes to no other."""
+        free = slice(None) if kept == NO_LABEL else (old != kept) & (group < groups - 1)
+        labels = inherited_labels(group[free], old[free], groups)
+        self.components += groups - len(np.unique(old[old != kept])) - (kept != NO_LABEL)
+        if kept != NO_LABEL:
+            labels[-1] = kept
+        lacking = np.flatnonzero(labels == NO_LABEL)
+        labels[lacking] = np.arange(self.next_label, self.next_label + len(lacking))
+        self.next_label += len(lacking)
+        self.label[vertices] = labels[group]
+
+    def _set_pivot(self, choice: Array) -> Steps[None]:
+        """Take as pivot the vertex of `choice` that is least likely to lose all edges in or out."""
+        store = self.store
+        score = np.minimum(*(side.block["degree"][choice] for side in store.graph[:2]))
+        best = int(score.max()), int(choice[score.argmax()])
+        giant = Giant(store, (best if store.shards == 1 else max((yield from from_all(best))))[1])
+        yield from giant.compute()
+        self.giant, self.zone[: self.store.size] = giant, giant.zones()
+        members = np.flatnonzero(self.zone == GIANT)
+        self.giant_size = len(members)
+        self._decertify(members)
+
+    def _drop_pivot(self) -> None:
+        """Make the giant an ordinary component, with its trees as its certificate."""
+        if self.giant:
+            members = np.flatnonzero(self.zone == GIANT)
+            self._certify(members, *self.giant.parents(members))
+            self.giant, self.giant_size, self.zone[:] = None, 0, 0
+
+    def _certify(self, vertices: Array, down: Array | int, up: Array | int) -> None:
+        self._old_certificates.append((vertices, self.certificate.take(vertices)))
+        self.certificate["down"][vertices], self.certificate["up"][vertices] = down, up
+
+    def _decertify(self, vertices: Array) -> None:
+        self._certify(vertices[self.certificate["up"][vertices] != NO_VERTEX], NO_VERTEX, NO_VERTEX)
+
+    def _count_changes(self) -> int:
+        changed = self._old_labels != self.label[self._moved]
+        return count_changed_rows(self.store, self._moved[changed])
+
+    def _extend(self, count: int) -> None:
+        added = count - len(self.label)
+        self.label = grown(self.label, count, np.arange(self.next_label, self.next_label + added))
+        self.zone, self.certificate = (
+            grown(self.zone, count),
+            grown(self.certificate, count, _UNCERTIFIED),
+        )
+        self.next_label += added
+        self.components += added
+        self._new_scratch()
+
+    def _new_scratch(self) -> None:
+        self._searches = Searches(*(Search.empty(len(self.label)) for _ in Searches._fields))
+        self._place = np.zeros(len(self.label), np.int32)
