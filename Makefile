@@ -11,7 +11,7 @@ demo: .venv-demo/ready
 	$(DEMO)/python pipelines/demo.py out/demo/graph.parquet out/demo/changes.txt
 
 test: .venv/ready
-	$(DEV)/pytest $(ARGS)
+	$(DEV)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal $(ARGS)
 
 lint: .venv/ready
 	$(DEV)/ruff check .

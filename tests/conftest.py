@@ -14,6 +14,7 @@ ROOT = Path(__file__).parent.parent
 LOCAL = ["1 thread", "2 threads"]
 IN_PROCESS = [*LOCAL, "3 inline shards"]
 CLUSTERS = [pytest.param(name, marks=pytest.mark.cluster) for name in ("3 workers", "2x2 workers")]
+PLACES = {"local": LOCAL, "in_process": IN_PROCESS, "one_cluster": LOCAL + CLUSTERS[:1]}
 
 
 @pytest.fixture(scope="session")
@@ -66,12 +67,10 @@ def place(request, monkeypatch):
 
 
 def pytest_generate_tests(metafunc):
-    """`place` is every place, unless the test is marked `local` or `in_process`."""
+    """`place` is every place, unless a mark says otherwise."""
     if "place" in metafunc.fixturenames:
-        marks = {mark.name for mark in metafunc.definition.iter_markers()}
-        places = LOCAL if "local" in marks else IN_PROCESS
-        if not marks & {"local", "in_process"}:
-            places = [*IN_PROCESS, *CLUSTERS]
+        marks = (mark.name for mark in metafunc.definition.iter_markers())
+        places = next((PLACES[name] for name in marks if name in PLACES), IN_PROCESS + CLUSTERS)
         metafunc.parametrize("place", places, indirect=True)
 
 
