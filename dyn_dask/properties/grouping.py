@@ -69,14 +69,29 @@ def inherited_labels(group: Array, old: Array, groups: int) -> Array:
     Vertex i is now in `group[i]` and had the label `old[i]`. A label goes to the group that has the
     most of its vertices, so a component that has not changed keeps its own.
     """
+    (group, old), counts = _runs(group, old)
     labels, index = np.unique(old, return_inverse=True)
-    pairs, shared = np.unique(index * groups + group, return_counts=True)
-    pairs = pairs[np.argsort(-shared, kind="stable")]
+    pairs, index = np.unique(index * groups + group, return_inverse=True)
+    pairs = pairs[np.argsort(-np.bincount(index, counts), kind="stable")]
     pairs = pairs[_firsts(pairs // groups)]
     pairs = pairs[_firsts(pairs % groups)]
     inherited = np.full(groups, NO_LABEL, old.dtype)
     inherited[pairs % groups] = labels[pairs // groups]
     return inherited
+
+
+def count_distinct(labels: Array) -> int:
+    return len(np.unique(_runs(labels)[0][0]))
+
+
+def _runs(*columns: Array) -> tuple[list[Array], Array]:
+    """The rows without their immediate repeats, and their counts. Few are left of a giant's."""
+    differs = np.zeros(len(columns[0]) + 1, np.bool_)
+    differs[0] = differs[-1] = True
+    for column in columns:
+        differs[1:-1] |= column[1:] != column[:-1]
+    (bounds,) = differs.nonzero()
+    return [column[bounds[:-1]] for column in columns], bounds[1:] - bounds[:-1]
 
 
 def _firsts(values: Array) -> Array:

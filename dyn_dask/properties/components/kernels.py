@@ -7,12 +7,10 @@ a deleted key edge is replaced by whichever edge is nearest, with no search of t
 import numpy as np
 
 from dyn_dask.parallel.arrays import Array
-from dyn_dask.parallel.intrinsics import fetch_add, prefetch, stack_array
+from dyn_dask.parallel.intrinsics import prefetch, stack_array
 from dyn_dask.parallel.jit import helper, kernel
-from dyn_dask.parallel.queues import Frontier, claim, flush, next_round, push
-from dyn_dask.parallel.team import Thread
+from dyn_dask.parallel.team import Thread, share
 from dyn_dask.properties.forest.rooted import (
-    FREE,
     JOURNALLED,
     Forest,
     attach,
@@ -34,41 +32,14 @@ _INSIDE = -1
 
 
 @kernel
-def breadth_first(
-    thread: Thread, forest: Forest, graph: Topology, frontier: Frontier, claims: Array
-) -> None:
-    """Give a parent and a height to all that the frontier reaches. `adopt_children` follows."""
-    while next_round(thread, frontier, False):
-        while True:
-            chunk = claim(thread, frontier)
-            if len(chunk) == 0:
-                break
-            height = forest.height[chunk[0]] + 1
-            for backward in range(1 + graph.directed):
-                adjacency = graph.incoming if backward else graph.outgoing
-                prefetch_blocks(adjacency, chunk, False)
-                for u in chunk:
-                    for v in neighbors(adjacency, u):
-                        if claims[v] == 0 and fetch_add(claims, v, 1) == 0:
-                            node = forest.node[v]
-                            node.parent, node.upward = u, backward if graph.directed else v < u
-                            forest.height[v] = height
-                            push(thread, frontier.waiting, v)
-    flush(thread, frontier.waiting)
-
-
-@kernel
-def adopt_children(thread: Thread, forest: Forest, root: int) -> None:
-    """Make one tree of the singletons that have been given a parent."""
-    nodes, last = forest.node, len(forest.node) - 1
-    for v in range(len(nodes)):
-        prefetch(nodes, nodes[min(v + AHEAD, last)].parent)
-        prefetch(nodes, nodes[max(0, nodes[min(v + AHEAD // 2, last)].parent)].child)
-        if nodes[v].parent != NO_VERTEX:
-            attach(nodes, v, nodes[v].parent, 0.0, nodes[v].upward)
-            forest.label[v], forest.free[forest.counts[FREE]] = root, v
-            forest.counts[FREE] += 1
-    forest.size[root] += forest.counts[FREE]
+def take_visits(thread: Thread, forest: Forest, visits: Array, root: int) -> None:
+    """Hang the singletons as a search from `root` found them. `adopt_children` follows."""
+    start, stop = share(thread, len(visits))
+    for v in range(start, stop):
+        visit, node = visits[v], forest.node[v]
+        if visit.depth:
+            node.parent, node.upward = visit.parent, visit.upward
+            forest.label[v], forest.height[v] = root, visit.depth
 
 
 @kernel

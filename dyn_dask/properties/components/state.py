@@ -3,8 +3,9 @@
 import numpy as np
 
 from dyn_dask.parallel.arrays import Array
-from dyn_dask.parallel.queues import Frontier
+from dyn_dask.properties.breadth_first import breadth_first
 from dyn_dask.properties.components import kernels
+from dyn_dask.properties.forest.plant import adopt_children
 from dyn_dask.properties.forest.rooted import FREE
 from dyn_dask.properties.forest.state import KeyForest
 from dyn_dask.properties.grouping import (
@@ -13,6 +14,7 @@ from dyn_dask.properties.grouping import (
     component_rows,
     inherited_labels,
 )
+from dyn_dask.properties.steps import Steps
 from dyn_dask.properties.template import Rows, count_changed_rows
 from dyn_dask.store.edits import NO_VERTEX
 
@@ -45,16 +47,14 @@ class ComponentForest(KeyForest):
         count = self.team.alone(kernels.list_relabelled, self.forest, self.store.size, self.queue)
         return count_changed_rows(self.store, self.queue[:count])
 
-    def _grow_anchor(self, anchor: int) -> None:
-        if self.store.shards > 1:
-            return
-        forest, team = self.forest, self.team
-        frontier = Frontier.empty(team.threads).with_room(self.store.size)
-        claims = np.zeros(self.store.size, np.int16)
-        claims[anchor], frontier.waiting.items[0], frontier.waiting.counts[0] = 1, anchor, 1
-        while size := frontier.waiting.counts[0]:
-            team.run(size, kernels.breadth_first, forest, self.store.graph, frontier, claims)
-        team.alone(kernels.adopt_children, forest, anchor)
+    def _span_locally(self) -> Steps[None]:
+        forest, team, hub = self.forest, self.team, self.store.hub()
+        visits = breadth_first(team, self.store.graph, hub, both_ways=True)
+        team.run(len(visits), kernels.take_visits, forest, visits, hub)
+        team.alone(adopt_children, forest)
+        loose = np.flatnonzero(forest.label[: self.store.size] != hub).astype(np.int32)
+        forest.loose[loose] = True
+        yield from self._mend(loose, len(loose))
 
     def _restore_labels(self, old: Array) -> None:
         forest = self.forest

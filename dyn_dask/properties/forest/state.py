@@ -16,6 +16,7 @@ import numpy as np
 
 from dyn_dask.parallel.arrays import Array, for_kernels, grown
 from dyn_dask.properties.forest import join, split
+from dyn_dask.properties.forest.plant import plant
 from dyn_dask.properties.forest.rooted import (
     FREE,
     JOURNALLED,
@@ -46,6 +47,10 @@ class KeyForest(State):
     @abstractmethod
     def _cuts(self, keys: Array, new: Array) -> Array:
         """The key edges that must go, given the `keys` that changed and the `new` candidates."""
+
+    @abstractmethod
+    def _span_locally(self) -> Steps[None]:
+        """Turn a forest of singletons into a spanning one, with all the edges at hand."""
 
     @abstractmethod
     def _count_changes(self) -> int: ...
@@ -96,7 +101,7 @@ class KeyForest(State):
         links = links_of(old)
         self.forest = Forest.of_singletons(len(old), self.weighted)
         self._new_scratch()
-        self._join(links.take(np.lexsort((links["source"], links["target"]))))
+        plant(self.team, self.forest, links)
         self._restore_labels(old["label"])
         self.forest.counts[JOURNALLED] = 0
 
@@ -113,25 +118,25 @@ class KeyForest(State):
 
     def _span(self) -> Steps[None]:
         """Turn a forest of singletons into a spanning one."""
-        forest, size = self.forest, self.store.size
-        if size:
-            # One tree that is not loose spares the search all but its first pass over the giant.
-            anchor = self.store.hub() if self.store.shards == 1 else 0
-            self._grow_anchor(anchor)
-            loose = np.flatnonzero(forest.label[:size] != anchor).astype(np.int32)
-            forest.loose[loose] = True
-            yield from self._mend(loose, len(loose))
-
-    def _grow_anchor(self, anchor: int) -> None:
-        """Give a singleton as much of its tree as there is a quicker way to find."""
+        if self.store.shards > 1:
+            loose = np.arange(self.store.size, dtype=np.int32)
+            self.forest.loose[loose] = True
+            plant(self.team, self.forest, (yield from self._find_links(loose, len(loose))))
+            self.forest.loose[loose] = False
+        elif self.store.size:
+            yield from self._span_locally()
 
     def _mend(self, loose: Array, trees: int) -> Steps[None]:
-        links = lightest_links(self.team, self.store, self.forest, loose, trees)
-        if self.store.shards > 1:
-            links = yield from merged_up(self.store, links, partial(self._merge, by_tree=True))
+        links = yield from self._find_links(loose, trees)
         if len(links):
             self._join(links)
         self.forest.loose[self.forest.label[loose]] = False
+
+    def _find_links(self, loose: Array, trees: int) -> Steps[Array]:
+        links = lightest_links(self.team, self.store, self.forest, loose, trees)
+        if self.store.shards > 1:
+            links = yield from merged_up(self.store, links, partial(self._merge, by_tree=True))
+        return links
 
     def _join(self, links: Array) -> None:
         ends = np.empty(2 * len(links), np.int32)
@@ -143,7 +148,8 @@ class KeyForest(State):
 
     def _merge_selections(self, selections: list[tuple[Array, Array]]) -> tuple[Array, Array]:
         keys, new = zip(*selections, strict=True)
-        return for_kernels(joined(*keys)), self._merge(list(new), by_tree=not self.weighted)
+        # The kernels that take the keys rewrite them, and a lone part is still a message.
+        return joined(*keys).copy(), self._merge(list(new), by_tree=not self.weighted)
 
     def _new_scratch(self) -> None:
         self._touch = grown(np.zeros(0, join.TOUCH), len(self.forest.node))

@@ -23,6 +23,7 @@ from dyn_dask.properties.shortest_paths.rule import extend
 from dyn_dask.properties.shortest_paths.select import CHANGES_AHEAD, VERTICES_AHEAD
 from dyn_dask.properties.shortest_paths.tree import Tree, offer, publish, remember
 from dyn_dask.store.adjacency import prefetch_blocks, prefetch_neighbors, slots
+from dyn_dask.store.edits import NO_VERTEX
 from dyn_dask.store.kernels import Topology, owns
 from dyn_dask.store.pool import Adjacency
 
@@ -122,6 +123,18 @@ def adopt(thread: Thread, tree: Tree, entries: Array) -> None:
         remember(thread, tree, entries[i].vertex)
         node = tree.node[entries[i].vertex]
         node.distance, node.parent = entries[i].distance, entries[i].parent
+    publish(thread, tree)
+
+
+@kernel
+def adopt_visits(thread: Thread, tree: Tree, visits: Array, source: int) -> None:
+    """Give the nodes the values that a breadth-first search has found."""
+    start, stop = share(thread, len(visits))
+    for v in range(start, stop):
+        if visits[v].depth or v == source:
+            remember(thread, tree, v)
+            tree.node[v].distance = visits[v].depth
+            tree.node[v].parent = NO_VERTEX if v == source else visits[v].parent
     publish(thread, tree)
 
 

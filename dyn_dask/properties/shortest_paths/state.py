@@ -11,8 +11,9 @@ import numpy as np
 from dyn_dask.parallel.arrays import Array, for_kernels, grown
 from dyn_dask.parallel.jit import kernel
 from dyn_dask.parallel.queues import Frontier, Queue
+from dyn_dask.properties.breadth_first import breadth_first
 from dyn_dask.properties.shortest_paths import dijkstra, propagate, select
-from dyn_dask.properties.shortest_paths.rule import PathRule
+from dyn_dask.properties.shortest_paths.rule import HOPS, PathRule
 from dyn_dask.properties.shortest_paths.tree import ENTRY, NODE, UNREACHED, Tree
 from dyn_dask.properties.shortest_paths.verify import check_certificate
 from dyn_dask.properties.steps import Steps, agreed, to_others, to_owners
@@ -133,6 +134,10 @@ class PathTree(State):
         self.tree = Tree(grown(node, size, UNREACHED), rule, journal, frontier)
 
     def _grow_from_source(self) -> Steps[None]:
+        if self._rule == HOPS and self.store.shards == 1:
+            visits = breadth_first(self.team, self.store.graph, self._source, both_ways=False)
+            self.team.run(len(visits), propagate.adopt_visits, self.tree, visits, self._source)
+            return
         start = np.array([(self._rule.at_source, NO_VERTEX, self._source)], ENTRY)
         self.team.run(1, propagate.accept_offers, self.tree, start)
         yield from self._propagate()

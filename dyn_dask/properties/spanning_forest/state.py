@@ -16,10 +16,12 @@ import numpy as np
 
 from dyn_dask.parallel.arrays import Array
 from dyn_dask.properties.forest.join import kruskal, regroup
+from dyn_dask.properties.forest.plant import plant
 from dyn_dask.properties.forest.rooted import LINK, links_of
 from dyn_dask.properties.forest.search import joined
 from dyn_dask.properties.forest.state import KeyForest
 from dyn_dask.properties.spanning_forest import kernels
+from dyn_dask.properties.spanning_forest.boruvka import minimum_forest
 from dyn_dask.properties.spanning_forest.verify import check_minimal
 from dyn_dask.properties.steps import Steps
 from dyn_dask.properties.template import ADDED, REMOVED, UPDATED, Fault, Rows
@@ -58,6 +60,10 @@ class MinimumForest(KeyForest):
             return float(self._total)
         except OverflowError:
             return math.inf if self._total > 0 else -math.inf
+
+    def _span_locally(self) -> Steps[None]:
+        plant(self.team, self.forest, minimum_forest(self.team, self.store.graph, self.forest))
+        yield from ()
 
     def _cuts(self, keys: Array, new: Array) -> Array:
         forest, team = self.forest, self.team

@@ -67,10 +67,9 @@ class Giant:
         forward, backward = (
             t.tree.node["distance"] < np.inf for t in (self.forward, self.backward)
         )
-        return forward + 2 * backward.astype(np.int64)
+        return forward + 2 * backward.view(np.int8)
 
     def parents(self, vertices: Array) -> tuple[Array, Array]:
         """Each vertex's neighbour on the way from the pivot, and on the way to it."""
-        return self.forward.tree.node["parent"][vertices], self.backward.tree.node["parent"][
-            vertices
-        ]
+        down, up = (t.tree.node["parent"][vertices] for t in (self.forward, self.backward))
+        return down, up

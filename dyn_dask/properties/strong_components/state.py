@@ -12,6 +12,7 @@ from dyn_dask.properties.grouping import (
     NO_LABEL,
     changed_component_rows,
     component_rows,
+    count_distinct,
     inherited_labels,
 )
 from dyn_dask.properties.steps import Steps, agreed, from_all
@@ -37,6 +38,7 @@ class Condensation(State):
 
     def __init__(self, store: Store) -> None:
         super().__init__(store)
+        # One kernel searches by either of these, so they are of one type.
         self.label, self.zone = np.zeros(0, np.int64), np.zeros(0, np.int64)
         self.certificate = np.zeros(0, CERTIFICATE)  # None in the giant, which has its trees.
         self.giant: Giant | None = None
@@ -45,7 +47,16 @@ class Condensation(State):
         self.begin()
 
     def compute(self) -> Steps[None]:
-        yield from self.recompute()
+        if self.store.size:
+            yield from self._set_pivot(np.arange(self.store.size, dtype=np.int32))
+            assert self.giant
+            found = yield from self._search(np.flatnonzero(self.zone != GIANT).astype(np.int32))
+            # Each id is still its own label, so a component can take that of its root.
+            self.label[self.zone == GIANT] = self.giant.pivot
+            self.label[found["vertex"]] = found["root"]
+            roots, sizes = np.unique(found["root"], return_counts=True)
+            self.components = len(roots) + 1
+            yield from self._review_pivot(found, roots, sizes)
         self.begin()
 
     def begin(self) -> None:
@@ -127,16 +138,12 @@ class Condensation(State):
 
     def _solve(self, moved: Array, giant_stays: bool) -> Steps[None]:
         """Find the components of `moved`. Those of the giant that are not among them keep it."""
-        store, inside = self.store, self.zone[moved] == GIANT
-        if store.shards == 1:
-            found = solve_locally(self.team, store, moved[~inside], self._place)
-        else:
-            found = yield from solve_sharded(self.team, store, moved[~inside], self._place)
+        inside = self.zone[moved] == GIANT
+        found = yield from self._search(moved[~inside])
         members = moved[inside]
         vertices = np.concatenate([found["vertex"], members])
         old = self.label[vertices]
         self._moved, self._old_labels = vertices, old
-        self._certify(found["vertex"], found["down"], found["up"])
         self._decertify(members)
 
         roots, group, sizes = np.unique(found["root"], return_inverse=True, return_counts=True)
@@ -146,8 +153,20 @@ class Condensation(State):
             self._relabel(vertices, old, group, len(roots) + 1, self.label[self.giant.pivot])
         else:
             self._relabel(vertices, old, group, len(roots) + (len(members) > 0), NO_LABEL)
+        yield from self._review_pivot(found, roots, sizes)
 
-        worthwhile = max(2, _GIANT_SHARE * store.size)
+    def _search(self, vertices: Array) -> Steps[Array]:
+        """Find and certify the components of a region outside the giant."""
+        if self.store.shards == 1:
+            found = solve_locally(self.team, self.store, vertices, self._place)
+        else:
+            found = yield from solve_sharded(self.team, self.store, vertices, self._place)
+        self._certify(found["vertex"], found["down"], found["up"])
+        return found
+
+    def _review_pivot(self, found: Array, roots: Array, sizes: Array) -> Steps[None]:
+        """Move the pivot to a component that has outgrown the giant, or do without one."""
+        worthwhile = max(2, _GIANT_SHARE * self.store.size)
         if sizes.max(initial=0) >= max(worthwhile, 2 * self.giant_size):
             self._drop_pivot()
             yield from self._set_pivot(found["vertex"][found["root"] == roots[sizes.argmax()]])
@@ -158,7 +177,7 @@ class Condensation(State):
         """Label the groups. If a label is `kept`, it is the last group's and goes to no other."""
         free = slice(None) if kept == NO_LABEL else (old != kept) & (group < groups - 1)
         labels = inherited_labels(group[free], old[free], groups)
-        self.components += groups - len(np.unique(old[old != kept])) - (kept != NO_LABEL)
+        self.components += groups - count_distinct(old[old != kept]) - (kept != NO_LABEL)
         if kept != NO_LABEL:
             labels[-1] = kept
         lacking = np.flatnonzero(labels == NO_LABEL)

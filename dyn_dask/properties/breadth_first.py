@@ -1,0 +1,95 @@
+"""Breadth-first search of a whole graph in one shard, which starts the properties that count hops.
+
+A narrow level pushes along its edges. A wide one is found from the other side: each unreached
+vertex looks for a parent, and stops at the first. That skips most edges, and reads the pool in
+order. This is known as direction-optimising search.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dyn_dask.parallel.arrays import Array
+from dyn_dask.parallel.intrinsics import try_lock
+from dyn_dask.parallel.jit import helper, kernel
+from dyn_dask.parallel.queues import Frontier, claim, current, flush, next_round, push
+from dyn_dask.parallel.team import Team, Thread, share
+from dyn_dask.store.adjacency import neighbors, prefetch_blocks
+from dyn_dask.store.kernels import Topology
+
+# `upward` says that the edge to the parent has this vertex as its source. `depth` is 0 at the
+# source and where the search did not come. The lock is taken once, by whoever finds the vertex.
+VISIT = np.dtype([("parent", "i4"), ("depth", "i4"), ("upward", "?"), ("lock", "u1")], align=True)
+# A level is wide from one vertex in this many.
+_WIDE = 32
+
+
+class _Search(NamedTuple):
+    visit: Array
+    # 0 if unreached, else 1 or 2 as the depth is even or odd. It is small enough to stay cached.
+    mark: Array
+    frontier: Frontier
+    directions: int
+
+
+def breadth_first(team: Team, graph: Topology, source: int, *, both_ways: bool) -> Array:
+    """The visit of each vertex."""
+    size = len(graph.outgoing.block)
+    frontier = Frontier.empty(team.threads).with_room(size)
+    directions = 1 + (both_ways and graph.directed)
+    search = _Search(np.zeros(size, VISIT), np.zeros(size, np.uint8), frontier, directions)
+    search.mark[source], frontier.waiting.items[0], frontier.waiting.counts[0] = 1, source, 1
+    while width := frontier.waiting.counts[0]:
+        team.run(width, _levels, graph, search)
+    return search.visit
+
+
+@kernel
+def _levels(thread: Thread, graph: Topology, search: _Search) -> None:
+    while next_round(thread, search.frontier, False):
+        level = current(search.frontier)
+        depth = search.visit[level[0]].depth + 1
+        if len(level) * _WIDE > len(search.mark):
+            _pull(thread, graph, search, depth)
+        else:
+            _push(thread, graph, search, depth)
+    flush(thread, search.frontier.waiting)
+
+
+@helper
+def _push(thread: Thread, graph: Topology, search: _Search, depth: int) -> None:
+    while True:
+        chunk = claim(thread, search.frontier)
+        if len(chunk) == 0:
+            return
+        for upward in range(search.directions):
+            adjacency = graph.incoming if upward else graph.outgoing
+            prefetch_blocks(adjacency, chunk, False)
+            for u in chunk:
+                for v in neighbors(adjacency, u):
+                    if search.mark[v] == 0 and try_lock(search.visit[v]):
+                        _reach(thread, graph, search, v, u, upward, depth)
+
+
+@helper
+def _pull(thread: Thread, graph: Topology, search: _Search, depth: int) -> None:
+    start, stop = share(thread, len(search.mark))
+    in_level = 2 - depth % 2
+    for upward in range(search.directions):
+        adjacency = graph.outgoing if upward else graph.incoming
+        for v in range(start, stop):
+            if search.mark[v] == 0:
+                for u in neighbors(adjacency, v):
+                    if search.mark[u] == in_level:
+                        _reach(thread, graph, search, v, u, upward, depth)
+                        break
+
+
+@helper
+def _reach(
+    thread: Thread, graph: Topology, search: _Search, v: int, parent: int, upward: int, depth: int
+) -> None:
+    visit, search.mark[v] = search.visit[v], 1 + depth % 2
+    visit.parent, visit.depth = parent, depth
+    visit.upward = upward == 1 if graph.directed else v < parent
+    push(thread, search.frontier.waiting, v)
