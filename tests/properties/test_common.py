@@ -61,6 +61,12 @@ def test_any_number_of_shards(shards):
     follow_stream(shards, LABELS["small"], True, 15, client=client, threads=1, partition="range")
 
 
+@pytest.mark.parametrize("directed", [False, True])
+def test_no_shard_changes_a_message_that_it_has_sent_or_received(directed):
+    client = InlineClient(3, copies=False)
+    follow_stream(0, LABELS["small"], directed, 100, client=client, threads=1, partition="hash")
+
+
 def test_a_task_that_runs_twice_is_harmless():
     follow_stream(0, LABELS["small"], True, 60, client=InlineClient(3, repeats=2), threads=1)
 

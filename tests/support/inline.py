@@ -22,9 +22,10 @@ class InlineClient(Client):
     asynchronous = False
     status = "running"
 
-    def __init__(self, workers, *, repeats=1):
+    def __init__(self, workers, *, repeats=1, copies=True):
         self._names = [f"inline-{number}" for number in range(workers)]
         self._repeats = repeats
+        self._copies = copies
         self._held = weakref.WeakValueDictionary()
         self.task_names = set()
 
@@ -41,11 +42,18 @@ class InlineClient(Client):
         tasks = dict(graph)
         values = {key: done.value for key, done in self._held.items()}
         order = graphlib.TopologicalSorter({key: task.dependencies for key, task in tasks.items()})
+        posted = {}
         for key in order.static_order():
             if key in tasks:
                 self.task_names.add(key[0].rpartition("-")[0])
                 for _ in range(self._repeats):
-                    values[key] = _as_if_sent(tasks[key](values))
+                    values[key] = tasks[key](values)
+                if self._copies:
+                    values[key] = _as_if_sent(values[key])
+                else:
+                    posted[key] = pickle.dumps(values[key])
+        # Another worker may fetch a result only after its own has gone on to the next round.
+        assert all(pickle.dumps(values[key]) == sent for key, sent in posted.items())
         futures = {key: _Done(values[key]) for key in keys}
         self._held.update(futures)
         return list(futures.values())
