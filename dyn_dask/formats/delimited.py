@@ -28,6 +28,8 @@ _SAMPLE_LINES = 1000
 _COMMENT = r"[#%]|//"
 # Between blanks, "#tag" may be a vertex, so a remark after the fields needs a blank after its #.
 _REMARK = r"\s#(\s.*)?$"
+# The line by which a file tells a spreadsheet its separator.
+_DECLARED = re.compile(r"sep=([\t,;])\s*")
 _QUOTED = re.compile(r'"[^"]*"')
 
 
@@ -68,7 +70,11 @@ class Text:
         """Settle the separator, and return the first rows with their line numbers."""
         data = ((n, line) for n, line in self.lines() if self.is_data(line))
         found = list(itertools.islice(data, _SAMPLE_LINES))
-        self.separator = _separator([line for _, line in found])
+        if found and (declared := _DECLARED.fullmatch(found[0][1])):
+            self.skip_through(found.pop(0)[0])
+            self.separator = declared[1]
+        else:
+            self.separator = _separator([line for _, line in found])
         return [(n, self._split(n, line)) for n, line in found]
 
     def rows(self) -> Iterator[Rows]:

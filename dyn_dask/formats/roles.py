@@ -112,6 +112,8 @@ class Request:
         known = [name for name in map(_plain, first) if name in _ROLE_OF]
         if {"source", "target"} <= {_ROLE_OF[name] for name in known}:
             return any(numeric) or any(len(name) > 1 for name in known)  # "u v" may be an edge.
+        if len(known) == len(first) and min(map(len, known)) > 1:
+            return True  # Such as "source,weight", which lacks a column.
         if self.by_position:
             return any(
                 role == "weight" or (role == "op" and len(name) > 1 and _plain(name) in _ROLE_OF)

@@ -51,11 +51,18 @@ def blocks(request, monkeypatch):
         "Cost\tTO\tFrom\n0.5\t2\t1\n4\t3\t2\n",
         ",src,dst,length,note\n0,1,2,0.5,a b\n1,2,3,4,\n",
         "u v w\n" + PLAIN,
+        "sep=;\nsource;target;weight\n1;2;0.5\n2;3;4\n",
+        "sep=,\n1,2,0.5\n2,3,4\n",
     ],
 )
 def test_dialects(write, blocks, content):
     graph = dyn.read_graph(write(content))
     assert (edges_of(graph), graph.directed) == (EDGES, False)
+
+
+def test_a_header_that_lacks_a_column_is_not_read_as_an_edge(write):
+    with pytest.raises(dyn.InputError, match="which are the source and the target"):
+        dyn.read_graph(write("source,weight\nBern,1.5\nLinz,2\n"))
 
 
 @pytest.mark.parametrize(
