@@ -133,8 +133,7 @@ class Graph:
     def apply(self, batch: Batch, *, strategy: str = "auto") -> Report:
         """Apply a batch to the graph and to every tracked property, all or nothing.
 
-        `strategy` is `update`, `recompute`, or `auto` to let the size of the batch decide. The
-        results are the same.
+        `strategy` is `update`, `recompute`, or `auto` for whichever is quicker for each property.
         """
         return self._core.apply(batch, strategy)
 

@@ -14,22 +14,22 @@ import numpy as np
 from dyn_dask.engines.engine import Blueprint, Engine, Outcomes
 from dyn_dask.engines.local import LocalEngine
 from dyn_dask.engines.shard import STORE, Shard
+from dyn_dask.engines.switch import Switch
 from dyn_dask.errors import DynDaskError, InputError, VerificationError, check_choice
 from dyn_dask.parallel.team import available_cores
-from dyn_dask.properties.template import Property
+from dyn_dask.properties.steps import EXCHANGE_SECONDS
+from dyn_dask.properties.template import RECOMPUTE, UPDATE, Order, Property
 from dyn_dask.report import PropertyReport, Report
 from dyn_dask.store.batch import Batch
 from dyn_dask.store.edits import VertexChanges
 from dyn_dask.store.kernels import DUPLICATE_RULES
-from dyn_dask.store.vertices import Vertices
+from dyn_dask.store.vertices import Edits, Vertices
 
 if TYPE_CHECKING:
     from distributed import Client
 
 STRATEGIES = ("auto", "update", "recompute")
 PARTITIONS = ("auto", "hash", "range")
-# `auto` recomputes after a batch that lists more than this share of the edges.
-_RECOMPUTE_SHARE = 0.1
 _MAX_THREADS = 1024
 
 
@@ -58,6 +58,7 @@ class Coordinator:
         self.directed, self.num_edges = directed, num_edges
         self.version = 0
         self.properties: dict[str, Property] = {}
+        self._switches: dict[str, Switch] = {}
         self.lock = threading.RLock()
         self.closed = False
         self._damage: BaseException | None = None
@@ -110,12 +111,13 @@ class Coordinator:
                 raise InputError(f"{name!r} is already tracked; pass another name= to track")
             make = prop._plan(self)
             try:
-                self.engine.run(Shard.track, name, make)
+                outcomes = self.engine.run(Shard.track, name, make)
             except BaseException:
                 self.engine.each(Shard.untrack, name)
                 raise
             prop._host, prop._name = self, name
             self.properties[name] = prop
+            self._switches[name] = Switch(prop._break_even, _cost(outcomes, name), *self._sizes())
 
     def untrack(self, prop: Property | str) -> None:
         with self.reading():
@@ -125,6 +127,7 @@ class Coordinator:
                 raise InputError(f"{prop!r} is not tracked by this graph, which tracks {tracked}")
             self.engine.each(Shard.untrack, name)
             self.properties.pop(name)._host = None
+            del self._switches[name]
 
     def apply(self, batch: Batch, strategy: str) -> Report:
         if not isinstance(batch, Batch):
@@ -136,15 +139,12 @@ class Coordinator:
             batch = self.vertices.typed(batch)
             for prop in self.properties.values():
                 prop._admit(batch)
-            if strategy == "auto":
-                large = len(batch) > _RECOMPUTE_SHARE * self.num_edges + 100
-                strategy = "recompute" if large else "update"
 
             self._attempts += 1
             edits = None
             try:
                 edits = self.vertices.resolve(batch, self.directed)
-                outcomes = self.engine.apply(self._attempts, edits, strategy)
+                outcomes = self.engine.apply(self._attempts, edits, self._orders(edits, strategy))
             except BaseException:
                 self._undo(edits.vertices if edits else VertexChanges(len(self.vertices.alive)))
                 raise
@@ -157,7 +157,10 @@ class Coordinator:
             inserted, deleted, reweighted, ignored = counts
             self.num_edges += inserted - deleted
             self.version += 1
-            properties = {name: _property_report(outcomes, name) for name in self.properties}
+            properties = {}
+            for name, switch in self._switches.items():
+                properties[name] = _property_report(outcomes, name)
+                switch.learn(outcomes[0][name].value, _cost(outcomes, name), *self._sizes())
             return Report(
                 self.version,
                 inserted,
@@ -192,6 +195,7 @@ class Coordinator:
             twin = Coordinator(self.engine.copy(), vertices, self.directed, self.num_edges)
             twin.version, twin._attempts = self.version, self._attempts
             twin.properties = {name: p._copied_to(twin) for name, p in self.properties.items()}
+            twin._switches = copy.deepcopy(self._switches)
             return twin
 
     def close(self) -> None:
@@ -201,6 +205,20 @@ class Coordinator:
                 self.engine.close()
                 self.vertices.close()
 
+    def _sizes(self) -> tuple[int, int]:
+        return self.vertices.count, self.vertices.count + self.num_edges
+
+    def _orders(self, edits: Edits, strategy: str) -> dict[str, Order]:
+        orders, added = {}, edits.vertices.added
+        for name, switch in self._switches.items():
+            if strategy == "auto":
+                orders[name] = switch.order(len(edits.edges.source), self.num_edges)
+            else:
+                orders[name] = UPDATE if strategy == "update" else RECOMPUTE
+            if len(added) and (news := self.properties[name]._news(added)) is not None:
+                orders[name] = orders[name]._replace(news=news)
+        return orders
+
     def _undo(self, changes: VertexChanges) -> None:
         try:
             self.engine.undo(self._attempts, changes)
@@ -209,9 +227,17 @@ class Coordinator:
             self._damage = error
 
 
+def _cost(outcomes: Outcomes, name: str) -> float:
+    """The seconds that a property has taken, as if no other had shared its exchanges."""
+    if len(outcomes) == 1:
+        return outcomes[0][name].seconds
+    slowest = max(shard[name].seconds for shard in outcomes)
+    return slowest + EXCHANGE_SECONDS * outcomes[0][name].exchanges
+
+
 def _property_report(outcomes: Outcomes, name: str) -> PropertyReport:
     work, seconds, exchanges = outcomes[0][name]
-    strategy, affected, changed, rounds = work
+    strategy, affected, changed, rounds = work[:4]
     if len(outcomes) > 1:
         rounds, seconds = exchanges, max(shard[name].seconds for shard in outcomes)
     return PropertyReport(strategy, affected, changed, rounds, seconds)

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple, Self, TypeVar
 
 from dyn_dask.properties.steps import Finished, Steps
+from dyn_dask.properties.template import Order
 from dyn_dask.store.columns import Part
 from dyn_dask.store.edits import VertexChanges
 from dyn_dask.store.vertices import Edits
@@ -30,7 +31,7 @@ class Engine(ABC):
         """Run the steps `start(shard, *args)` to their end, on all shards together."""
 
     @abstractmethod
-    def apply(self, batch: int, edits: Edits, strategy: str) -> Outcomes:
+    def apply(self, batch: int, edits: Edits, orders: dict[str, Order]) -> Outcomes:
         """Give each shard its part of a batch, and run the steps of `Shard.apply`."""
 
     @abstractmethod

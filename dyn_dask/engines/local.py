@@ -9,6 +9,7 @@ from dyn_dask.engines.numbering import distinct, encode, label_columns, repeated
 from dyn_dask.engines.shard import Shard
 from dyn_dask.parallel.team import Team
 from dyn_dask.properties.steps import Rounds, Steps, addressed
+from dyn_dask.properties.template import Order
 from dyn_dask.store.edits import NO_EDGES, VertexChanges, concatenate, in_order
 from dyn_dask.store.store import DuplicateEdgeError, Placement, Store
 from dyn_dask.store.vertices import Edits, Vertices
@@ -47,12 +48,12 @@ class LocalEngine(Engine):
             post = rounds.advance(addressed(post, 0, 0))
         return [rounds.finished]
 
-    def apply(self, batch: int, edits: Edits, strategy: str) -> Outcomes:
+    def apply(self, batch: int, edits: Edits, orders: dict[str, Order]) -> Outcomes:
         self.shard.begin(batch, edits.vertices)
         edges = edits.edges
         if edits.position is not None:
             edges = in_order([edits.events(), self.shard.store.dropped_edges()])
-        return self.run(Shard.apply, edges, strategy)
+        return self.run(Shard.apply, edges, orders)
 
     def undo(self, batch: int, vertices: VertexChanges) -> None:
         self.shard.undo(batch, vertices)

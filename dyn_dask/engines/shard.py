@@ -7,7 +7,7 @@ import numpy as np
 
 from dyn_dask.parallel.arrays import Array
 from dyn_dask.properties.steps import Steps, at_once
-from dyn_dask.properties.template import State
+from dyn_dask.properties.template import Order, State
 from dyn_dask.store.audit import Audit, audit
 from dyn_dask.store.edits import Edges, VertexChanges, concatenate
 from dyn_dask.store.store import Store, list_edges
@@ -28,11 +28,11 @@ class Shard:
         self.states[name] = make(self.store)
         return {name: self.states[name].compute()}
 
-    def apply(self, events: Edges, strategy: str) -> dict[str, Steps[Any]]:
+    def apply(self, events: Edges, orders: dict[str, Order]) -> dict[str, Steps[Any]]:
         """Change the store, and then bring each property up to date. `begin` comes first."""
         steps: dict[str, Steps[Any]] = {STORE: at_once(self.store.apply(events))}
         for name, state in self.states.items():
-            steps[name] = state.update() if strategy == "update" else state.recompute()
+            steps[name] = state.follow(orders[name])
         return steps
 
     def verify(self) -> dict[str, Steps[Any]]:

@@ -14,6 +14,8 @@ import functools
 import hashlib
 import os
 import re
+import threading
+import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -56,6 +58,18 @@ def kernel(function: Function) -> Function:
     return cast(Function, dispatcher)
 
 
+class _Compiling(threading.local):
+    seconds = 0.0
+
+
+_compiling = _Compiling()
+
+
+def clock() -> float:
+    """Seconds on a clock that stands still while this thread compiles or loads a team's kernel."""
+    return time.perf_counter() - _compiling.seconds
+
+
 class EntryPoints(dict[Callable[..., Any], Callable[..., Any]]):
     """Each kernel's machine code, for the types that it was first given.
 
@@ -66,7 +80,9 @@ class EntryPoints(dict[Callable[..., Any], Callable[..., Any]]):
 
     def add(self, kernel: Any, *args: Any) -> Callable[..., Any]:
         signature = tuple(map(numba.typeof, args))
+        started = time.perf_counter()
         entry = kernel.compile(signature)
+        _compiling.seconds += time.perf_counter() - started
 
         def checked(*args: Any) -> Any:
             if tuple(map(numba.typeof, args)) != signature:

@@ -8,7 +8,6 @@ So all shards take the same branches and end together, with no coordinator. Mess
 between shards and are read-only.
 """
 
-import time
 import zlib
 from collections.abc import Callable, Generator, Iterable
 from typing import Any, NamedTuple, TypeVar
@@ -16,6 +15,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from dyn_dask.parallel.arrays import Array
+from dyn_dask.parallel.jit import clock
 from dyn_dask.store.store import Store
 
 Result = TypeVar("Result")
@@ -24,6 +24,8 @@ Result = TypeVar("Result")
 EVERYONE, OTHERS = -1, -2
 # The values that one merge takes. More means fewer rounds, and more memory for each.
 _FAN_IN = 4
+# What an exchange between shards costs, however little it carries.
+EXCHANGE_SECONDS = 0.012
 
 Outbox = dict[int, Any]
 Steps = Generator[Outbox, list[Any] | None, Result]
@@ -47,6 +49,11 @@ def from_all(value: Any) -> Steps[list[Any]]:
     return (yield {EVERYONE: value}) or []
 
 
+def gathered(store: Store, value: Any) -> Steps[list[Any]]:
+    """The same, without an exchange if there is only one shard."""
+    return [value] if store.shards == 1 else (yield from from_all(value))
+
+
 def agreed(*arrays: Array) -> Steps[bool]:
     """Whether every shard holds the same bytes in these arrays."""
     digests = tuple(zlib.crc32(np.ascontiguousarray(a).view(np.uint8).data) for a in arrays)
@@ -67,8 +74,8 @@ def merged_up(
     return merge((yield {} if shard % span else {EVERYONE: value}) or [])
 
 
-def together(*steps: Steps[Any]) -> Steps[None]:
-    """Run several steps side by side, so that they share their exchanges."""
+def together(*steps: Steps[Any]) -> Steps[list[Any]]:
+    """Run several steps side by side, so that they share their exchanges. Gives their results."""
     rounds = Rounds({str(number): each for number, each in enumerate(steps)})
     post = rounds.advance({})
     while rounds.running:
@@ -78,6 +85,20 @@ def together(*steps: Steps[Any]) -> Steps[None]:
             for to, message in box.items():
                 outbox.setdefault(to, {}).setdefault(name, []).append(message)
         post = rounds.advance(merged((yield outbox) or ()))
+    return [rounds.finished[str(number)].value for number in range(len(steps))]
+
+
+def timed(store: Store, steps: Steps[Result]) -> Steps[tuple[Result, float]]:
+    """The result of some steps, and the seconds that they cost."""
+    seconds, inbox = 0.0, None
+    while True:
+        started = clock()
+        try:
+            outbox = steps.send(inbox)
+        except StopIteration as end:
+            return end.value, seconds + clock() - started
+        seconds += clock() - started + EXCHANGE_SECONDS * (store.shards > 1)
+        inbox = yield outbox
 
 
 def at_once(value: Result) -> Steps[Result]:
@@ -119,15 +140,15 @@ class Rounds:
         """Run each of the steps, in order, up to its next exchange."""
         post: Post = {}
         for name, steps in list(self.running.items()):
-            started = time.perf_counter() - self._seconds.get(name, 0.0)
+            started = clock() - self._seconds.get(name, 0.0)
             try:
                 outbox = steps.send(delivery.get(name))
             except StopIteration as end:
-                seconds = time.perf_counter() - started
+                seconds = clock() - started
                 self.finished[name] = Finished(end.value, seconds, self._exchanges)
                 del self.running[name]
             else:
-                self._seconds[name] = time.perf_counter() - started
+                self._seconds[name] = clock() - started
                 if outbox:
                     post[name] = outbox
         self._exchanges += 1

@@ -7,6 +7,7 @@ ids into labels. A `State` lives on each shard, knows only ids, and does the wor
 from __future__ import annotations
 
 import copy
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from contextlib import AbstractContextManager
@@ -14,10 +15,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, Self
 
 import numpy as np
 
-from dyn_dask.errors import DynDaskError
+from dyn_dask.errors import DynDaskError, EdgeError, InputError
 from dyn_dask.parallel.arrays import Array
 from dyn_dask.parallel.team import Team
-from dyn_dask.properties.steps import Steps
+from dyn_dask.properties.steps import Steps, timed
 from dyn_dask.store.batch import Batch
 from dyn_dask.store.columns import is_text
 from dyn_dask.store.edits import NO_VERTEX
@@ -39,6 +40,24 @@ class Work(NamedTuple):
     affected: int
     changed: int
     rounds: int
+    # For the switch: the changes that an update selected, if the shards have counted them; and the
+    # seconds that a recomputation took, without the update that was abandoned for it.
+    selected: int = 0
+    scratch: float = 0.0
+
+
+UNLIMITED = 2**62
+
+
+class Order(NamedTuple):
+    """How a property is to follow a batch. It recomputes once an update exceeds either limit."""
+
+    most_selected: int = UNLIMITED
+    most_affected: int = UNLIMITED
+    news: Any = None  # From `Property._news`.
+
+
+UPDATE, RECOMPUTE = Order(), Order(-1, -1)
 
 
 class State(ABC):
@@ -52,6 +71,14 @@ class State(ABC):
         self.store = store
         self.team = Team(store.team.threads)
 
+    def follow(self, order: Order) -> Steps[Work]:
+        """Bring the values up to date with the batch that the store has just taken."""
+        work = (yield from self.update(order)) if order.most_selected >= 0 else None
+        if work is None:
+            work, seconds = yield from timed(self.store, self.recompute())
+            return work._replace(scratch=seconds)
+        return work
+
     @abstractmethod
     def compute(self) -> Steps[None]:
         """Find the values from scratch, and leave the journal empty."""
@@ -61,12 +88,12 @@ class State(ABC):
         """Empty the journal, and make room for the vertices of the batch that is about to come."""
 
     @abstractmethod
-    def update(self) -> Steps[Work]:
-        """Select what `store.changes` affect, and propagate from there."""
+    def update(self, order: Order) -> Steps[Work | None]:
+        """Select what `store.changes` affect, and propagate from there. None if abandoned."""
 
     @abstractmethod
     def recompute(self) -> Steps[Work]:
-        """Find the values from scratch, and journal the old ones."""
+        """Find the values from scratch, and journal the old ones. An update may have begun."""
 
     @abstractmethod
     def undo(self) -> None:
@@ -108,14 +135,20 @@ class Host(Protocol):
 
 
 class Property(ABC):
-    """A result that a graph keeps current. Pass one to `Graph.track`."""
+    """A result that a graph keeps current. Pass one to `Graph.track`.
+
+    To make your own, subclass one of the four families, such as `PathProperty`.
+    """
 
     # The columns that hold vertices, and those among them that may hold none.
     _vertex_columns: tuple[str, ...] = ("vertex",)
     _optional_columns: tuple[str, ...] = ()
+    # The share of the vertices from which an update is taken to be slower than recomputing, until
+    # the switch has seen better.
+    _break_even = 0.5
 
-    def __init__(self, name: str) -> None:
-        self._name = name
+    def __init__(self) -> None:
+        self._name = re.sub(r"(?<=[a-z\d])(?=[A-Z])", "_", type(self).__name__).lower()
         self._host: Host | None = None
 
     @property
@@ -137,16 +170,23 @@ class Property(ABC):
             rows = self._ask(_changed_rows)
             return self._frame({**rows, "change": CHANGE_KINDS[rows["change"]]})
 
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}()"
+
     @abstractmethod
     def _plan(self, host: Host) -> Callable[[Store], State]:
         """Check that the graph suits this property, and return what makes its state on a shard."""
 
-    @abstractmethod
     def _summary(self) -> str:
         """The result in a few words."""
+        return f"{len(self.to_pandas()):,} rows"
 
     def _admit(self, batch: Batch) -> None:  # noqa: B027
         """Raise `InputError` if this property forbids something in the batch."""
+
+    def _news(self, added: Array) -> Any:
+        """What the state has to be told about a batch's new vertices, if anything."""
+        return None
 
     def _copied_to(self, host: Host) -> Self:
         twin = copy.copy(self)
@@ -176,6 +216,20 @@ class Property(ABC):
             else:  # A float column with NaN would round ids above 2^53.
                 columns[name] = pd.arrays.IntegerArray(columns[name], missing)
         return pd.DataFrame(columns, copy=False)
+
+
+def refuse_negative_edges(host: Host, reason: str) -> None:
+    if (edge := host.lightest_edge()) and edge[2] < 0:
+        u, v = map(host.vertices.name, edge[:2])
+        raise EdgeError.about(u, v, f"has weight {edge[2]}, but {reason}")
+
+
+def refuse_negative_events(batch: Batch, reason: str) -> None:
+    if batch._least_weight < 0:
+        event = int(np.argmax(batch._weight < 0))
+        raise InputError(
+            f"{batch._describe(event)} has weight {batch._weight[event]}, but {reason}"
+        )
 
 
 def vertex_changes(store: Store, updated: Array) -> tuple[Array, Array]:

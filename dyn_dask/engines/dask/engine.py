@@ -12,6 +12,7 @@ from dyn_dask.engines.dask.rounds import Crew
 from dyn_dask.engines.engine import Engine, Outcomes, Result
 from dyn_dask.engines.shard import STORE
 from dyn_dask.properties.steps import Steps
+from dyn_dask.properties.template import Order
 from dyn_dask.store.edits import NO_EDGES, VertexChanges, slices
 from dyn_dask.store.vertices import Edits
 
@@ -27,13 +28,13 @@ class DaskEngine(Engine):
         names = _task_name(start), "exchange-frontiers"
         return self.crew.run(names, programs.run_steps, [(start, *args)] * len(self.crew))
 
-    def apply(self, batch: int, edits: Edits, strategy: str) -> Outcomes:
+    def apply(self, batch: int, edits: Edits, orders: dict[str, Order]) -> Outcomes:
         owners = self.partition.place(edits.vertices, edits.edges)
         args, nbytes = [], 0
         for shard, events in enumerate(slices(edits.events(), len(self.crew))):
             nbytes = sum(column.nbytes for column in events)
             sent = self.crew.send(shard, events, nbytes)
-            args.append((batch, edits.vertices, owners, strategy, sent))
+            args.append((batch, edits.vertices, owners, orders, sent))
         names = "split-batch", "apply-batch", "exchange-frontiers"
         outcomes = self.crew.run(names, programs.apply_batch, args, bulky=nbytes > _BULKY_BYTES)
         counts = [shard[STORE].value for shard in outcomes]

@@ -10,6 +10,7 @@ from dyn_dask.engines.dask.resident import Address, Program, Resident, resident_
 from dyn_dask.engines.shard import STORE, Shard
 from dyn_dask.parallel.arrays import Array, for_kernels
 from dyn_dask.properties.steps import Rounds, Steps
+from dyn_dask.properties.template import Order
 from dyn_dask.store.edits import Columns, Edges, Events, VertexChanges, concatenate, in_order, take
 
 
@@ -28,7 +29,7 @@ def apply_batch(
     batch: int,
     vertices: VertexChanges,
     owners: Array,
-    strategy: str,
+    orders: dict[str, Order],
     events: Events,
 ) -> Program:
     """Deal a slice of the batch to the shards that it concerns, and apply what comes back."""
@@ -39,7 +40,7 @@ def apply_batch(
         events = concatenate([events, store.dropped_edges()])
     delivery = yield {STORE: by_owner(events, store.graph.owner, store.shards)}
     edges = Edges(*map(for_kernels, in_order(delivery[STORE])))
-    return (yield from run_steps(resident, Shard.apply, edges, strategy))
+    return (yield from run_steps(resident, Shard.apply, edges, orders))
 
 
 def undo_batch(resident: Resident, batch: int, vertices: VertexChanges, owners: Array) -> None:

@@ -22,11 +22,11 @@ class Components(Grouping):
     (2, [True, False])
     """
 
-    def __init__(self) -> None:
-        super().__init__("cc")
+    _break_even = 0.1
 
-    def __repr__(self) -> str:
-        return "Components()"
+    def __init__(self) -> None:
+        super().__init__()
+        self._name = "cc"
 
     def _plan(self, host: Host) -> Callable[[Store], State]:
         return ComponentForest

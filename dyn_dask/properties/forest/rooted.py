@@ -89,6 +89,12 @@ class Forest(NamedTuple):
             entries[field] = self.node[field]
         return entries
 
+    def before(self) -> Array:
+        """An entry for every vertex, as it was when the batch began."""
+        entries = self.snapshot()
+        entries.put(self.entries()["vertex"], self.entries())
+        return entries
+
 
 def links_of(entries: Array) -> Array:
     """The key edges in some entries."""

@@ -16,8 +16,9 @@ from dyn_dask.parallel.queues import CHUNK, Queue, flush, reserve
 from dyn_dask.parallel.team import Team, Thread
 from dyn_dask.properties.forest.join import kruskal, regroup
 from dyn_dask.properties.forest.rooted import LINK, NO_LINKS, Forest, set_link
+from dyn_dask.properties.rule import evaluate
 from dyn_dask.store.adjacency import find, prefetch_blocks, slots
-from dyn_dask.store.edits import NO_VERTEX
+from dyn_dask.store.edits import ABSENT, NO_VERTEX
 from dyn_dask.store.kernels import Topology, owns
 from dyn_dask.store.store import Store
 
@@ -30,21 +31,25 @@ _PART_SLOTS = 1 << 21
 _SAMPLE_STRIDE = 32
 
 
-def lightest_links(team: Team, store: Store, forest: Forest, loose: Array, trees: int) -> Array:
+def lightest_links(
+    team: Team, store: Store, forest: Forest, rule: Array, loose: Array, trees: int
+) -> Array:
     """A lightest forest, over the trees, of this shard's edges at the `loose` vertices."""
     if store.shards > 1:
         loose = loose[store.owned(loose)]
     former = NO_LINKS
     if forest.weighted:
         former = np.empty(len(forest.entries()), LINK)
-        former = former[: team.alone(_former_links, forest, store.graph, former)]
+        former = former[: team.alone(_former_links, forest, rule, store.graph, former)]
     chosen, room = NO_LINKS, max(int(_LINKS_PER_TREE * trees), _FEWEST_LINKS)
     while len(loose) or len(former):
         limit = np.inf
         if len(loose) > _FEWEST_LINKS:
             sample = loose[::_SAMPLE_STRIDE].copy()
-            _, limit = _lightest(team, store, forest, sample, room // _SAMPLE_STRIDE, np.inf)
-        links, limit = _lightest(team, store, forest, loose, 2 * room, np.nextafter(limit, np.inf))
+            _, limit = _lightest(team, store, forest, rule, sample, room // _SAMPLE_STRIDE, np.inf)
+        links, limit = _lightest(
+            team, store, forest, rule, loose, 2 * room, np.nextafter(limit, np.inf)
+        )
         if len(former):
             due = former["weight"] <= limit
             links, former = joined(former.compress(due), links), former.compress(~due)
@@ -68,13 +73,13 @@ def joined(*parts: Array) -> Array:
 
 
 def _lightest(
-    team: Team, store: Store, forest: Forest, vertices: Array, room: int, limit: float
+    team: Team, store: Store, forest: Forest, rule: Array, vertices: Array, room: int, limit: float
 ) -> tuple[Array, float]:
     """Up to `room` links under `limit` that leave a group, and a weight that none left is below."""
     found = Queue.empty(LINK, team.threads)
     for part, count in _parts(store.graph, vertices):
         found = found.with_room(found.counts[0] + count)
-        team.run(count // 16, _scan, forest, store.graph, part, limit, found)
+        team.run(count // 16, _scan, forest, rule, store.graph, part, limit, found)
         if found.counts[0] > room:
             rows = np.argpartition(found.contents()["weight"], room)
             limit = found.items["weight"][rows[room]]
@@ -97,7 +102,13 @@ def _parts(graph: Topology, vertices: Array) -> Iterator[tuple[Array, int]]:
 
 @kernel
 def _scan(
-    thread: Thread, forest: Forest, graph: Topology, vertices: Array, limit: float, found: Queue
+    thread: Thread,
+    forest: Forest,
+    rule: Array,
+    graph: Topology,
+    vertices: Array,
+    limit: float,
+    found: Queue,
 ) -> None:
     for start in range(thread.rank * CHUNK, len(vertices), thread.size * CHUNK):
         chunk = vertices[start : start + CHUNK]
@@ -109,8 +120,12 @@ def _scan(
                 for slot in slots(adjacency, u):
                     v = adjacency.neighbor[slot]
                     # Any link will do for components, and a low one keeps the forest shallow.
-                    weight = adjacency.weight[slot] if forest.weighted else forest.height[v]
-                    if weight >= limit:
+                    weight = (
+                        evaluate(rule, adjacency.weight[slot])
+                        if forest.weighted
+                        else forest.height[v]
+                    )
+                    if not weight < limit:
                         continue
                     other = _group(forest, v)
                     seen_from_there = v < u and forest.loose[other] and owns(graph, v)
@@ -126,7 +141,9 @@ def _group(forest: Forest, v: int) -> int:
 
 
 @kernel
-def _former_links(thread: Thread, forest: Forest, graph: Topology, links: Array) -> int:
+def _former_links(
+    thread: Thread, forest: Forest, rule: Array, graph: Topology, links: Array
+) -> int:
     """List the edges that the batch has cut, and that this shard still has. Returns how many."""
     count = 0
     for entry in forest.journal[: len(links)]:
@@ -134,7 +151,8 @@ def _former_links(thread: Thread, forest: Forest, graph: Topology, links: Array)
         if parent != NO_VERTEX and owns(graph, v) and forest.label[v] != forest.label[parent]:
             adjacency = graph.outgoing if entry.upward else graph.incoming
             slot = find(adjacency, v, parent)
-            if slot >= 0:
-                set_link(links[count], v, parent, entry.upward, adjacency.weight[slot], True)
+            weight = evaluate(rule, adjacency.weight[slot]) if slot >= 0 else ABSENT
+            if not np.isnan(weight):
+                set_link(links[count], v, parent, entry.upward, weight, True)
                 count += 1
     return count

@@ -20,6 +20,7 @@ from dyn_dask.properties.forest.rooted import (
     set_link,
     successor,
 )
+from dyn_dask.properties.rule import evaluate
 from dyn_dask.store.edits import NO_VERTEX, NetChanges
 from dyn_dask.store.kernels import Topology, owns
 
@@ -38,7 +39,13 @@ def may_enter(forest: Forest, u: int, v: int, weight: float) -> bool:
 
 @kernel
 def select(
-    thread: Thread, forest: Forest, graph: Topology, changes: NetChanges, keys: Array, new: Array
+    thread: Thread,
+    forest: Forest,
+    rule: Array,
+    graph: Topology,
+    changes: NetChanges,
+    keys: Array,
+    new: Array,
 ) -> tuple[int, int]:
     """List the changed key edges in `keys`, and the edges that may become key in `new`.
 
@@ -55,7 +62,8 @@ def select(
                     prefetch(forest.height, end * forest.weighted)
         if i < 0 or not owns(graph, changes.source[i]):
             continue
-        u, v, old, weight = changes.source[i], changes.target[i], changes.old[i], changes.new[i]
+        u, v = changes.source[i], changes.target[i]
+        old, weight = evaluate(rule, changes.old[i]), evaluate(rule, changes.new[i])
         if not np.isnan(old) and child_end(forest, u, v) != NO_VERTEX:
             if forest.weighted or np.isnan(weight):
                 set_link(keys[key_count], u, v, True, weight, True)

@@ -27,8 +27,9 @@ from dyn_dask.properties.forest.rooted import (
 )
 from dyn_dask.properties.forest.search import joined, lightest_links
 from dyn_dask.properties.forest.verify import check_spanning
+from dyn_dask.properties.rule import WEIGHT, Rule
 from dyn_dask.properties.steps import Steps, agreed, merged_up
-from dyn_dask.properties.template import Fault, State, Work
+from dyn_dask.properties.template import Fault, Order, State, Work
 from dyn_dask.store.store import Store
 
 # The forest grows by this many spare ids at a time, so that most new vertices cost nothing.
@@ -38,8 +39,9 @@ _SPARE_IDS = 1024
 class KeyForest(State):
     weighted: bool
 
-    def __init__(self, store: Store) -> None:
+    def __init__(self, store: Store, rule: Rule = WEIGHT) -> None:
         super().__init__(store)
+        self._rule, self.rule = rule, rule.token()  # From an edge's weight to the one that counts.
         self.forest = Forest.of_singletons(store.size, self.weighted)
         self.visited = 0  # Vertices that this batch has worked on and not journalled.
         self._new_scratch()
@@ -66,13 +68,17 @@ class KeyForest(State):
             self.forest = self.forest.extended(self.store.size + _SPARE_IDS)
             self._new_scratch()
 
-    def update(self) -> Steps[Work]:
+    def update(self, order: Order) -> Steps[Work | None]:
         store, forest, n = self.store, self.forest, len(self.store.changes.source)
         keys, new = np.empty(n, LINK), np.empty(n, LINK)
-        counts = self.team.alone(split.select, forest, store.graph, store.changes, keys, new)
+        args = forest, self.rule, store.graph, store.changes, keys, new
+        counts = self.team.alone(split.select, *args)
         keys, new = keys[: counts[0]], new[: counts[1]]
         if store.shards > 1:
             keys, new = yield from merged_up(store, (keys, new), self._merge_selections)
+        selected = len(keys) + len(new)
+        if selected > order.most_selected:
+            return None
         if len(new):
             self._join(new)
         cuts = self._cuts(keys, new)
@@ -80,12 +86,14 @@ class KeyForest(State):
             runners = np.empty(2 * len(cuts), split.RUNNER)
             listed = np.empty(len(forest.node), np.int32)
             count, trees = self.team.alone(split.split, forest, cuts, runners, listed, self.queue)
+            if count > order.most_affected:
+                return None
             yield from self._mend(listed[:count], trees)
-        affected = int(forest.counts[JOURNALLED]) + self.visited
-        return Work("update", min(affected, store.size), self._count_changes(), int(len(cuts) > 0))
+        affected = min(int(forest.counts[JOURNALLED]) + self.visited, store.size)
+        return Work("update", affected, self._count_changes(), int(len(cuts) > 0), selected)
 
     def recompute(self) -> Steps[Work]:
-        old = self.forest.snapshot()
+        old = self.forest.before()
         forest = Forest.of_singletons(len(old), self.weighted)
         forest.journal[:], forest.node["entry"] = old, old["vertex"]
         forest.counts[JOURNALLED] = len(old)
@@ -96,8 +104,7 @@ class KeyForest(State):
 
     def undo(self) -> None:
         """Build the old forest anew. The shards may have stopped anywhere, and must end alike."""
-        old = self.forest.snapshot()
-        old[self.forest.entries()["vertex"]] = self.forest.entries()
+        old = self.forest.before()
         links = links_of(old)
         self.forest = Forest.of_singletons(len(old), self.weighted)
         self._new_scratch()
@@ -108,7 +115,7 @@ class KeyForest(State):
     def verify(self) -> Steps[Fault | None]:
         if not (yield from agreed(self.forest.label, self.forest.node["parent"])):
             return Fault("the shards disagree on the forest")
-        return check_spanning(self.store, self.forest)
+        return check_spanning(self.store, self.forest, self.rule)
 
     def count_edges(self) -> int:
         return int(self.forest.counts[FREE])
@@ -133,7 +140,7 @@ class KeyForest(State):
         self.forest.loose[self.forest.label[loose]] = False
 
     def _find_links(self, loose: Array, trees: int) -> Steps[Array]:
-        links = lightest_links(self.team, self.store, self.forest, loose, trees)
+        links = lightest_links(self.team, self.store, self.forest, self.rule, loose, trees)
         if self.store.shards > 1:
             links = yield from merged_up(self.store, links, partial(self._merge, by_tree=True))
         return links

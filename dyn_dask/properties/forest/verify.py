@@ -6,14 +6,22 @@ has two labels, so nothing more is.
 
 import numpy as np
 
+from dyn_dask.parallel.arrays import Array
 from dyn_dask.properties.forest.rooted import Forest
 from dyn_dask.properties.parents import roots_of
+from dyn_dask.properties.rule import evaluated
 from dyn_dask.properties.template import Fault
-from dyn_dask.store.edits import NO_VERTEX
+from dyn_dask.store.edits import NO_VERTEX, Edges, take
 from dyn_dask.store.store import Store, walk
 
 
-def check_spanning(store: Store, forest: Forest) -> Fault | None:
+def weighed(edges: Edges, rule: Array) -> Edges:
+    """The edges that a rule lets the forest use, with the weights that it gives them."""
+    weight = evaluated(rule, edges.weight)
+    return take(edges._replace(weight=weight), ~np.isnan(weight))
+
+
+def check_spanning(store: Store, forest: Forest, rule: Array) -> Fault | None:
     node, label, graph = forest.node, forest.label, store.graph
     parent = node["parent"]
     root = roots_of(parent)
@@ -22,7 +30,8 @@ def check_spanning(store: Store, forest: Forest) -> Fault | None:
 
     hangs = parent == NO_VERTEX
     for backward in range(1 + graph.directed):
-        for u, v, weight in walk(graph.incoming if backward else graph.outgoing):
+        for edges in walk(graph.incoming if backward else graph.outgoing):
+            u, v, weight = weighed(edges, rule)
             if (apart := np.flatnonzero(label[u] != label[v])).size:
                 return Fault("the edge ({}, {}) joins two components", (u[apart[0]], v[apart[0]]))
             key = (parent[u] == v) & (

@@ -9,7 +9,7 @@ from dyn_dask.parallel.arrays import Array
 from dyn_dask.parallel.jit import helper, kernel
 from dyn_dask.parallel.queues import Queue, flush, push
 from dyn_dask.parallel.team import Thread
-from dyn_dask.properties.shortest_paths.rule import extend
+from dyn_dask.properties.rule import evaluate
 from dyn_dask.properties.shortest_paths.tree import Tree, publish, remember
 from dyn_dask.store.adjacency import slots
 from dyn_dask.store.kernels import Topology, owns
@@ -42,7 +42,7 @@ def drain(thread: Thread, tree: Tree, graph: Topology, border: Queue, heap: Heap
         tree.node[u].queued = False
         for slot in slots(graph.outgoing, u):
             v = graph.outgoing.neighbor[slot]
-            node, distance = tree.node[v], extend(tree.rule, above, graph.outgoing.weight[slot])
+            node, distance = tree.node[v], evaluate(tree.rule, above, graph.outgoing.weight[slot])
             if distance < node.distance:
                 remember(thread, tree, v)
                 node.distance, node.parent = distance, u

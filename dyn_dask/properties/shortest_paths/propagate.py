@@ -17,9 +17,9 @@ import numpy as np
 from dyn_dask.parallel.arrays import Array, scatter
 from dyn_dask.parallel.intrinsics import fetch_add, prefetch, stack_array, unlock
 from dyn_dask.parallel.jit import helper, kernel
-from dyn_dask.parallel.queues import CHUNK, Queue, claim, current, flush, next_round, push
+from dyn_dask.parallel.queues import CHUNK, Queue, claim, current, flush, length, next_round, push
 from dyn_dask.parallel.team import Thread, lock, share
-from dyn_dask.properties.shortest_paths.rule import extend
+from dyn_dask.properties.rule import evaluate
 from dyn_dask.properties.shortest_paths.select import CHANGES_AHEAD, VERTICES_AHEAD
 from dyn_dask.properties.shortest_paths.tree import Tree, offer, publish, remember
 from dyn_dask.store.adjacency import prefetch_blocks, prefetch_neighbors, slots
@@ -37,11 +37,16 @@ PATIENCE = 4096
 
 
 @kernel
-def expand(thread: Thread, tree: Tree, graph: Topology, border: Queue, credit: Array) -> int:
-    """Run rounds while `credit[0]` lasts, and return how many. Improved mirrors go to `border`."""
+def expand(
+    thread: Thread, tree: Tree, graph: Topology, border: Queue, credit: Array, most: int
+) -> int:
+    """Run rounds while `credit[0]` lasts and up to `most` have changed, and return how many.
+
+    Improved mirrors go to `border`.
+    """
     near = stack_array(CHUNK, np.int32)
     rounds = 0
-    while next_round(thread, tree.frontier, credit[0] < 0):
+    while next_round(thread, tree.frontier, credit[0] < 0 or length(tree.journal) > most):
         rounds += 1
         horizon = _horizon(tree, current(tree.frontier))
         earned = 0
@@ -100,7 +105,7 @@ def _relax_edges(thread: Thread, tree: Tree, outgoing: Adjacency, vertices: Arra
         unlock(node)
         earned += (1 + outgoing.block[u].degree) * (-1 if again else 1)
         for slot in slots(outgoing, u):
-            distance = extend(tree.rule, above, outgoing.weight[slot])
+            distance = evaluate(tree.rule, above, outgoing.weight[slot])
             offer(thread, tree, outgoing.neighbor[slot], distance, u)
     return earned
 

@@ -1,42 +1,27 @@
-"""Path rules: how a distance extends along an edge. Less is better, and extending never helps.
-
-numba cannot cache a kernel that takes a function. So a kernel takes a rule's *token*, an empty
-array whose dtype is named after the rule, and `extend` finds the function from that type while
-the kernel compiles. Each rule gets its own machine code, inlined and kept on disk.
-"""
-
-from collections.abc import Callable
-from typing import Any, NamedTuple
+"""Path rules: how a distance extends along an edge. Less is better, and extending never helps."""
 
 import numpy as np
-from numba.extending import overload
 
-from dyn_dask.parallel.arrays import Array
-from dyn_dask.parallel.jit import helper
-
-_EXTENSIONS: dict[str, Callable[[float, float], float]] = {}
+from dyn_dask.errors import InputError
+from dyn_dask.properties.rule import Function, built_in
 
 
-class PathRule(NamedTuple):
-    name: str  # Part of the disk cache's key.
-    extend: Callable[[float, float], float]
-    at_source: float = 0.0
+def as_distance(extend: Function, where: str, sign: float, unreached: float) -> Function:
+    """A user's rule in those terms. A value times `sign` is its distance."""
+    fault = (
+        f"{where} gave NaN, or a better value than it was given, which a cycle would improve for "
+        "ever; correct it, or keep out the weights that it cannot take"
+    )
 
-    def token(self) -> Array:
-        _EXTENSIONS.setdefault(self.name, self.extend)
-        return np.zeros(0, [(self.name, np.uint8)])
+    def guarded(distance: float, weight: float) -> float:
+        if distance == np.inf:
+            return distance
+        extended = sign * extend(sign * distance, weight)
+        if not extended >= distance:
+            raise InputError(fault)
+        return extended if extended < sign * unreached else np.inf
 
-
-def extend(rule: Array, distance: float, weight: float) -> float:
-    """The length of a path of finite `distance` with one more edge."""
-    return _EXTENSIONS[(rule.dtype.names or ())[0]](distance, weight)
-
-
-@overload(extend, strict=False, jit_options={"forceinline": True, "_nrt": False})
-def _compile_extend(rule: Any, distance: Any, weight: Any) -> Callable[..., float]:
-    (name,) = rule.dtype.fields
-    function = helper(_EXTENSIONS[name])
-    return lambda rule, distance, weight: function(distance, weight)
+    return guarded
 
 
 def _add_weight(distance: float, weight: float) -> float:
@@ -47,5 +32,4 @@ def _add_hop(distance: float, weight: float) -> float:
     return distance + 1.0
 
 
-WEIGHTS = PathRule("weights", _add_weight)
-HOPS = PathRule("hops", _add_hop)
+WEIGHTS, HOPS = built_in(_add_weight), built_in(_add_hop)

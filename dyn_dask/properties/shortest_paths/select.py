@@ -12,11 +12,11 @@ the relaxing.
 import numpy as np
 
 from dyn_dask.parallel.arrays import Array
-from dyn_dask.parallel.intrinsics import prefetch, stack_array
+from dyn_dask.parallel.intrinsics import fetch_add, prefetch, stack_array
 from dyn_dask.parallel.jit import helper, kernel
-from dyn_dask.parallel.queues import CHUNK, claim, next_round
+from dyn_dask.parallel.queues import CHUNK, claim, length, next_round
 from dyn_dask.parallel.team import Thread, share
-from dyn_dask.properties.shortest_paths.rule import extend
+from dyn_dask.properties.rule import evaluate
 from dyn_dask.properties.shortest_paths.tree import Tree, cut, offer, publish
 from dyn_dask.store.adjacency import neighbors, prefetch_blocks, prefetch_neighbors, slots
 from dyn_dask.store.edits import NO_VERTEX, NetChanges
@@ -36,18 +36,28 @@ def _prefetch_ends(tree: Tree, changes: NetChanges, i: int) -> None:
 
 
 @kernel
-def cut_tree_edges(thread: Thread, tree: Tree, changes: NetChanges, directed: bool) -> None:
-    """Cut each vertex whose edge from its parent is gone, or no longer tight."""
+def cut_tree_edges(
+    thread: Thread, tree: Tree, changes: NetChanges, directed: bool, shortcuts: Array
+) -> None:
+    """Cut each vertex whose edge from its parent is gone, or no longer tight.
+
+    Adds to `shortcuts[0]` about how many of the changes offer a shorter path.
+    """
     start, stop = share(thread, len(changes.source))
+    count = 0
     for i in range(start, stop):
         _prefetch_ends(tree, changes, i + CHANGES_AHEAD)
         u, v, weight = changes.source[i], changes.target[i], changes.new[i]
-        if not directed and tree.node[u].parent == v:
+        nearer = tree.node[v].distance < tree.node[u].distance and tree.node[v].parent != u
+        if not directed and (tree.node[u].parent == v or nearer):
             u, v = v, u
-        if tree.node[v].parent == u:
-            above = tree.node[u].distance
-            if np.isnan(weight) or extend(tree.rule, above, weight) > tree.node[v].distance:
-                cut(thread, tree, v)
+        distance = (
+            np.nan if np.isnan(weight) else evaluate(tree.rule, tree.node[u].distance, weight)
+        )
+        count += distance < tree.node[v].distance
+        if tree.node[v].parent == u and not distance <= tree.node[v].distance:
+            cut(thread, tree, v)
+    fetch_add(shortcuts, 0, count)
     publish(thread, tree)
 
 
@@ -62,10 +72,10 @@ def cut_vertices(thread: Thread, tree: Tree, vertices: Array) -> None:
 
 
 @kernel
-def cut_subtrees(thread: Thread, tree: Tree, outgoing: Adjacency) -> int:
-    """Cut the descendants of the frontier, a level at a time. Returns the number of rounds."""
+def cut_subtrees(thread: Thread, tree: Tree, outgoing: Adjacency, most: int) -> int:
+    """Cut the frontier's descendants until over `most` are cut. Returns the number of levels."""
     rounds = 0
-    while next_round(thread, tree.frontier, False):
+    while next_round(thread, tree.frontier, length(tree.journal) > most):
         rounds += 1
         while True:
             chunk = claim(thread, tree.frontier)
@@ -105,7 +115,7 @@ def reconnect(
             u, v = v, u
         above = tree.node[u].distance
         if not np.isnan(weight) and above < np.inf:
-            offer(thread, tree, v, extend(tree.rule, above, weight), u)
+            offer(thread, tree, v, evaluate(tree.rule, above, weight), u)
     publish(thread, tree)
 
 
@@ -121,7 +131,7 @@ def _pull(thread: Thread, tree: Tree, incoming: Adjacency, vertices: Array) -> N
         for slot in slots(incoming, vertices[i]):
             u = incoming.neighbor[slot]
             above = tree.node[u].distance
-            distance = extend(tree.rule, above, incoming.weight[slot])
+            distance = evaluate(tree.rule, above, incoming.weight[slot])
             if distance < best and above < np.inf:
                 best, parent = distance, u
         offer(thread, tree, vertices[i], best, parent)

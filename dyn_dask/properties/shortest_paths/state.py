@@ -12,22 +12,34 @@ from dyn_dask.parallel.arrays import Array, for_kernels, grown
 from dyn_dask.parallel.jit import kernel
 from dyn_dask.parallel.queues import Frontier, Queue
 from dyn_dask.properties.breadth_first import breadth_first
+from dyn_dask.properties.rule import Rule
 from dyn_dask.properties.shortest_paths import dijkstra, propagate, select
-from dyn_dask.properties.shortest_paths.rule import HOPS, PathRule
+from dyn_dask.properties.shortest_paths.rule import HOPS
 from dyn_dask.properties.shortest_paths.tree import ENTRY, NODE, UNREACHED, Tree
 from dyn_dask.properties.shortest_paths.verify import check_certificate
 from dyn_dask.properties.steps import Steps, agreed, to_others, to_owners
-from dyn_dask.properties.template import REMOVED, Fault, Rows, State, Work, vertex_changes
+from dyn_dask.properties.template import (
+    REMOVED,
+    UNLIMITED,
+    Fault,
+    Order,
+    Rows,
+    State,
+    Work,
+    vertex_changes,
+)
 from dyn_dask.store.edits import NO_VERTEX
 from dyn_dask.store.store import Store
+
+_WORTH_A_RESTART = 2.5
 
 
 class PathTree(State):
     """The best paths from `source` under a rule."""
 
-    def __init__(self, store: Store, source: int, rule: PathRule) -> None:
+    def __init__(self, store: Store, source: int, rule: Rule, at_source: float = 0.0) -> None:
         super().__init__(store)
-        self._source, self._rule = source, rule
+        self._source, self._rule, self._at_source = source, rule, at_source
         self._counter = np.zeros(1, np.int64)
         self._rounds = 0
         self._new_queues(np.zeros(0, NODE))
@@ -43,29 +55,33 @@ class PathTree(State):
         if len(self.tree.node) < self.store.size:
             self._make_room()
 
-    def update(self) -> Steps[Work]:
+    def update(self, order: Order) -> Steps[Work | None]:
         store, tree, run = self.store, self.tree, self.team.run
-        changes = store.changes
-        run(len(changes.source), select.cut_tree_edges, tree, changes, store.graph.directed)
-        self._cut_subtrees()
-        told = 0
-        while store.shards > 1:
-            inbox = yield to_others(tree.journal.contents()["vertex"][told:].copy())
-            if inbox is None:
-                break
-            for vertices in inbox:
-                run(len(vertices), select.cut_vertices, tree, for_kernels(vertices))
-            told = len(tree.journal.contents())
-            self._cut_subtrees()
-        cut = int(tree.journal.counts[0])
+        changes, journalled, most = store.changes, tree.journal.counts, order.most_affected
+        self._counter[0] = selected = 0
+        args = tree, changes, store.graph.directed, self._counter
+        run(len(changes.source), select.cut_tree_edges, *args)
+        if store.shards > 1:
+            if not (yield from self._cut_across_shards(most)):
+                return None
+        else:
+            selected = int(journalled[0] + self._counter[0])
+            if selected > order.most_selected or not self._cut_subtrees(most):
+                return None
+        cut = int(journalled[0])
         run(cut + len(changes.source), select.reconnect, tree, store.graph, changes, cut)
-        yield from self._propagate()
-        return self._settle("update")
+        # From here on, giving up pays only if the most that can be left costs well over a restart.
+        if store.shards > 1:
+            yield from self._propagate()
+        elif not self._expand(most if _WORTH_A_RESTART * most < store.size else UNLIMITED):
+            return None
+        return self._settle("update", selected)
 
     def recompute(self) -> Steps[Work]:
-        everything = np.arange(self.store.size, dtype=np.int32)
-        self.team.run(len(everything), select.cut_vertices, self.tree, everything)
-        self.tree.frontier.waiting.clear()
+        everything, tree = np.arange(self.store.size, dtype=np.int32), self.tree
+        tree.frontier.waiting.clear()
+        self.team.run(len(everything), select.cut_vertices, tree, everything)
+        tree.frontier.waiting.clear()
         yield from self._grow_from_source()
         return self._settle("recompute")
 
@@ -81,9 +97,7 @@ class PathTree(State):
         node = self.tree.node
         if not (yield from agreed(node)):
             return Fault("the shards disagree on a distance or a parent")
-        return check_certificate(
-            self.store, node, self.tree.rule, self._source, self._rule.at_source
-        )
+        return check_certificate(self.store, node, self.tree.rule, self._source, self._at_source)
 
     def rows(self) -> Rows:
         vertices = np.flatnonzero(self.store.alive)
@@ -115,10 +129,6 @@ class PathTree(State):
         distance = self.tree.node["distance"]
         return int((distance < np.inf).sum()), float(distance[distance < np.inf].max())
 
-    def __setstate__(self, state: dict[str, object]) -> None:
-        vars(self).update(state)
-        self._rule.token()  # Makes the rule known in the process that the shard has moved to.
-
     def _new_queues(self, node: Array) -> None:
         threads = self.team.threads
         self.tree = Tree(
@@ -134,18 +144,32 @@ class PathTree(State):
         self.tree = Tree(grown(node, size, UNREACHED), rule, journal, frontier)
 
     def _grow_from_source(self) -> Steps[None]:
-        if self._rule == HOPS and self.store.shards == 1:
+        if self._rule.name == HOPS.name and self._at_source == 0 and self.store.shards == 1:
             visits = breadth_first(self.team, self.store.graph, self._source, both_ways=False)
             self.team.run(len(visits), propagate.adopt_visits, self.tree, visits, self._source)
             return
-        start = np.array([(self._rule.at_source, NO_VERTEX, self._source)], ENTRY)
+        start = np.array([(self._at_source, NO_VERTEX, self._source)], ENTRY)
         self.team.run(1, propagate.accept_offers, self.tree, start)
         yield from self._propagate()
 
-    def _cut_subtrees(self) -> None:
-        store, tree = self.store, self.tree
-        while size := tree.frontier.waiting.counts[0]:
-            self._rounds += self.team.run(size, select.cut_subtrees, tree, store.graph.outgoing)
+    def _cut_subtrees(self, most: int = UNLIMITED) -> bool:
+        """False if over `most` vertices are cut, in which case more may be left."""
+        tree, outgoing = self.tree, self.store.graph.outgoing
+        while (size := tree.frontier.waiting.counts[0]) and tree.journal.counts[0] <= most:
+            self._rounds += self.team.run(size, select.cut_subtrees, tree, outgoing, most)
+        return size == 0
+
+    def _cut_across_shards(self, most: int) -> Steps[bool]:
+        tree, told = self.tree, 0
+        while told <= most:
+            self._cut_subtrees()
+            inbox = yield to_others(tree.journal.contents()["vertex"][told:].copy())
+            if inbox is None:
+                return True
+            for vertices in inbox:
+                self.team.run(len(vertices), select.cut_vertices, tree, for_kernels(vertices))
+            told = len(tree.journal.contents())  # Every shard has now cut the same vertices.
+        return False
 
     def _propagate(self) -> Steps[None]:
         store, tree, run = self.store, self.tree, self.team.run
@@ -165,21 +189,24 @@ class PathTree(State):
         for entries in (yield to_others(self._entries(touched[store.owned(touched)]))) or ():
             run(len(entries), propagate.adopt, tree, for_kernels(entries))
 
-    def _expand(self) -> None:
-        """Propagate to this shard's fixpoint."""
+    def _expand(self, most: int = UNLIMITED) -> bool:
+        """Propagate to this shard's fixpoint. False if over `most` vertices changed before that."""
         store, tree, credit = self.store, self.tree, self._counter
         credit[0] = propagate.PATIENCE
         while size := tree.frontier.waiting.counts[0]:
+            if tree.journal.counts[0] > most:
+                return False
             if credit[0] < 0:
                 heap = dijkstra.Heap(
                     tree.frontier.current, np.empty(store.size), np.empty(store.size, np.int32)
                 )
                 self.team.alone(dijkstra.drain, tree, store.graph, self._border, heap)
-                return
-            args = tree, store.graph, self._border, credit
+                break
+            args = tree, store.graph, self._border, credit, most
             self._rounds += self.team.run(size, propagate.expand, *args)
+        return True
 
-    def _settle(self, strategy: str) -> Work:
+    def _settle(self, strategy: str, selected: int = 0) -> Work:
         store, journal, tally = self.store, self.tree.journal.contents(), self._counter
         affected, tally[0] = len(journal), 0
         if affected:
@@ -190,7 +217,7 @@ class PathTree(State):
             changed = len(vertex_changes(store, self._changed_entries()["vertex"])[0])
         elif len(added):  # Those that are reached have been counted.
             changed += int(np.count_nonzero(self.tree.node["distance"][added] == np.inf))
-        return Work(strategy, affected, changed, self._rounds)
+        return Work(strategy, affected, changed, self._rounds, selected)
 
     def _entries(self, vertices: Array) -> Array:
         entries, nodes = np.empty(len(vertices), ENTRY), self.tree.node.take(vertices)

@@ -54,7 +54,8 @@ def remember(thread: Thread, tree: Tree, v: int) -> None:
 def cut(thread: Thread, tree: Tree, v: int) -> None:
     """Make v unreached, and queue it so that its children follow. Only one thread comes for v."""
     remember(thread, tree, v)
-    tree.node[v].distance, tree.node[v].parent = np.inf, NO_VERTEX
+    node = tree.node[v]
+    node.distance, node.parent, node.queued, node.expanded = np.inf, NO_VERTEX, False, False
     push(thread, tree.frontier.waiting, v)
 
 

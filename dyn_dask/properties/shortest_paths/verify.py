@@ -9,7 +9,7 @@ import numpy as np
 from dyn_dask.parallel.arrays import Array
 from dyn_dask.parallel.jit import kernel
 from dyn_dask.properties.parents import roots_of
-from dyn_dask.properties.shortest_paths.rule import extend
+from dyn_dask.properties.rule import evaluate
 from dyn_dask.properties.template import Fault
 from dyn_dask.store.edits import NO_VERTEX
 from dyn_dask.store.store import Store, walk
@@ -47,4 +47,4 @@ def check_certificate(
 def _extend_all(rule: Array, distances: Array, weights: Array) -> None:
     for i in range(len(distances)):
         if distances[i] < np.inf:
-            distances[i] = extend(rule, distances[i], weights[i])
+            distances[i] = evaluate(rule, distances[i], weights[i])

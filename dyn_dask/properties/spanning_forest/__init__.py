@@ -1,21 +1,11 @@
 """The minimum spanning forest."""
 
-from __future__ import annotations
-
-from collections.abc import Callable
-from typing import TYPE_CHECKING
-
-import numpy as np
-
+from dyn_dask.properties.rule import WEIGHT
+from dyn_dask.properties.spanning_forest.family import ForestProperty
 from dyn_dask.properties.spanning_forest.state import MinimumForest
-from dyn_dask.properties.template import Host, Property, Rows, State
-from dyn_dask.store.store import Store
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 
-class SpanningForest(Property):
+class SpanningForest(ForestProperty):
     """A lightest set of edges that connects each component, whatever their direction.
 
     The columns are `source`, `target` and `weight`, as in `Graph.to_pandas`. Of the forests that
@@ -29,31 +19,19 @@ class SpanningForest(Property):
     6.0
     """
 
-    _vertex_columns = ("source", "target")
+    cost = staticmethod(WEIGHT.function)
+    _column = "weight"
 
     def __init__(self) -> None:
-        super().__init__("mst")
+        super().__init__()
+        self._name = "mst"
 
     @property
     def weight(self) -> float:
         """The sum of the forest's weights, correctly rounded."""
-        with self._graph.reading():
-            return self._ask(MinimumForest.total_weight)
-
-    def __repr__(self) -> str:
-        return "SpanningForest()"
-
-    def _plan(self, host: Host) -> Callable[[Store], State]:
-        return MinimumForest
+        return self.total
 
     def _summary(self) -> str:
         with self._graph.reading():
             count = self._ask(MinimumForest.count_edges)
             return f"{count:,} edge{'s' * (count != 1)} of total weight {self.weight:.10g}"
-
-    def _frame(self, rows: Rows) -> pd.DataFrame:
-        if not self._graph.directed:
-            label, u, v = self._graph.vertices.label, rows["source"], rows["target"]
-            swap = label[u] > label[v]
-            rows = {**rows, "source": np.where(swap, v, u), "target": np.where(swap, u, v)}
-        return super()._frame(rows)

@@ -16,6 +16,7 @@ from dyn_dask.parallel.team import Team, Thread, barrier, lock, share
 from dyn_dask.properties.forest.join import find
 from dyn_dask.properties.forest.rooted import JOURNALLED, LINK, Forest, hung_on, set_link
 from dyn_dask.properties.forest.split import AHEAD
+from dyn_dask.properties.rule import evaluate
 from dyn_dask.store.adjacency import slots
 from dyn_dask.store.edits import NO_VERTEX
 from dyn_dask.store.kernels import Topology
@@ -27,6 +28,7 @@ _BID = np.dtype([("weight", "f8"), ("member", "i4"), ("lock", "u1")], align=True
 
 
 class _Groups(NamedTuple):
+    rule: Array
     group: Array  # Of each vertex, named after a member.
     leader: Array  # A union-find over those names.
     exit: Array
@@ -36,12 +38,12 @@ class _Groups(NamedTuple):
     joined: Array
 
 
-def minimum_forest(team: Team, graph: Topology, before: Forest) -> Array:
+def minimum_forest(team: Team, graph: Topology, rule: Array, before: Forest) -> Array:
     """The links of a minimum forest. On a tie it prefers those in the journal of `before`."""
     size = len(graph.outgoing.block)
     ids = np.arange(size, dtype=np.int32)
     exits, bids, links = np.empty(size, _EXIT), np.empty(size, _BID), np.empty(size, LINK)
-    groups = _Groups(ids.copy(), ids.copy(), exits, bids, links, np.zeros(1, np.int64))
+    groups = _Groups(rule, ids.copy(), ids.copy(), exits, bids, links, np.zeros(1, np.int64))
     team.run(size, _contract, graph, before, groups)
     return links.compress(groups.leader != ids)
 
@@ -96,7 +98,7 @@ def _find_exit(graph: Topology, before: Forest, groups: _Groups, v: int) -> None
     for backward in range(1 + graph.directed):
         adjacency = graph.incoming if backward else graph.outgoing
         for slot in slots(adjacency, v):
-            to, weight = adjacency.neighbor[slot], adjacency.weight[slot]
+            to, weight = adjacency.neighbor[slot], evaluate(groups.rule, adjacency.weight[slot])
             if not floor <= weight <= way.weight:
                 continue
             if to != v and (floor == -np.inf or groups.group[to] != groups.group[v]):

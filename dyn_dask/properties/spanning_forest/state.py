@@ -37,7 +37,7 @@ class MinimumForest(KeyForest):
         self._total = None
 
     def verify(self) -> Steps[Fault | None]:
-        return (yield from super().verify()) or check_minimal(self.store, self._links())
+        return (yield from super().verify()) or check_minimal(self.store, self._links(), self.rule)
 
     def rows(self) -> Rows:
         links = self._links()
@@ -62,7 +62,8 @@ class MinimumForest(KeyForest):
             return math.inf if self._total > 0 else -math.inf
 
     def _span_locally(self) -> Steps[None]:
-        plant(self.team, self.forest, minimum_forest(self.team, self.store.graph, self.forest))
+        links = minimum_forest(self.team, self.store.graph, self.rule, self.forest)
+        plant(self.team, self.forest, links)
         yield from ()
 
     def _cuts(self, keys: Array, new: Array) -> Array:

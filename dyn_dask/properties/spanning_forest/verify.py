@@ -8,16 +8,17 @@ import numpy as np
 
 from dyn_dask.parallel.arrays import Array
 from dyn_dask.parallel.jit import kernel
+from dyn_dask.properties.forest.verify import weighed
 from dyn_dask.properties.template import Fault
 from dyn_dask.store.edits import Edges
 from dyn_dask.store.store import Store
 
 
-def check_minimal(store: Store, links: Array) -> Fault | None:
+def check_minimal(store: Store, links: Array, rule: Array) -> Fault | None:
     """Check this shard's edges against a forest that is known to span the graph."""
     leader, since = np.arange(store.size), np.full(store.size, np.inf)
     _record_merges(links.take(np.argsort(links["weight"])), leader, since, np.ones_like(leader))
-    for edges in store.edges():
+    for edges in (weighed(part, rule) for part in store.edges()):
         if (row := _first_too_light(edges, leader, since)) >= 0:
             ends = edges.source[row], edges.target[row]
             return Fault("the edge ({}, {}) would make the forest lighter", ends)

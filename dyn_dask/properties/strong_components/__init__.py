@@ -23,11 +23,11 @@ class StrongComponents(Grouping):
     (2, True, False)
     """
 
-    def __init__(self) -> None:
-        super().__init__("scc")
+    _break_even = 0.1
 
-    def __repr__(self) -> str:
-        return "StrongComponents()"
+    def __init__(self) -> None:
+        super().__init__()
+        self._name = "scc"
 
     def _plan(self, host: Host) -> Callable[[Store], State]:
         if not host.directed:

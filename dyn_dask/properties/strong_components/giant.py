@@ -12,6 +12,7 @@ from dyn_dask.parallel.arrays import Array
 from dyn_dask.properties.shortest_paths.rule import HOPS
 from dyn_dask.properties.shortest_paths.state import PathTree
 from dyn_dask.properties.steps import Steps, together
+from dyn_dask.properties.template import Order, Work
 from dyn_dask.store.edits import NetChanges
 from dyn_dask.store.kernels import Topology
 from dyn_dask.store.store import Store
@@ -56,8 +57,8 @@ class Giant:
         self.forward.begin()
         self.backward.begin()
 
-    def update(self) -> Steps[None]:
-        yield from together(self.forward.update(), self.backward.update())
+    def update(self, order: Order) -> Steps[list[Work | None]]:
+        return (yield from together(self.forward.update(order), self.backward.update(order)))
 
     def undo(self) -> None:
         self.forward.undo()

@@ -15,14 +15,14 @@ from dyn_dask.properties.grouping import (
     count_distinct,
     inherited_labels,
 )
-from dyn_dask.properties.steps import Steps, agreed, from_all
+from dyn_dask.properties.steps import Steps, agreed, gathered
 from dyn_dask.properties.strong_components import region
 from dyn_dask.properties.strong_components.giant import GIANT, Giant
 from dyn_dask.properties.strong_components.region import CERTIFICATE, Search, Searches
 from dyn_dask.properties.strong_components.sharded import solve_sharded
 from dyn_dask.properties.strong_components.tarjan import solve_locally
 from dyn_dask.properties.strong_components.verify import check_components
-from dyn_dask.properties.template import Fault, Rows, State, Work, count_changed_rows
+from dyn_dask.properties.template import Fault, Order, Rows, State, Work, count_changed_rows
 from dyn_dask.store.edits import NO_VERTEX, NO_VERTICES
 from dyn_dask.store.store import Store
 
@@ -69,10 +69,13 @@ class Condensation(State):
         if self.giant:
             self.giant.begin()
 
-    def update(self) -> Steps[Work]:
-        store, crossed, touched = self.store, NO_VERTICES, 0
+    def update(self, order: Order) -> Steps[Work | None]:
+        store, crossed, touched, selected = self.store, NO_VERTICES, 0, 0
         if self.giant:
-            yield from self.giant.update()
+            forward, backward = yield from self.giant.update(order)
+            if not (forward and backward):
+                return None
+            selected = max(forward.selected, backward.selected)
             trees = self.giant.forward.tree, self.giant.backward.tree
             for tree in trees:
                 entries = tree.journal.contents()
@@ -92,7 +95,7 @@ class Condensation(State):
                 moved = np.concatenate([moved, np.flatnonzero(self.zone == GIANT)], dtype=np.int32)
                 stayed = 0
             yield from self._solve(np.unique(moved), stayed > 0)
-        return Work("update", max(touched, len(self._moved)), self._count_changes(), 1)
+        return Work("update", max(touched, len(self._moved)), self._count_changes(), 1, selected)
 
     def recompute(self) -> Steps[Work]:
         store = self.store
@@ -190,7 +193,7 @@ class Condensation(State):
         store = self.store
         score = np.minimum(*(side.block["degree"][choice] for side in store.graph[:2]))
         best = int(score.max()), int(choice[score.argmax()])
-        giant = Giant(store, (best if store.shards == 1 else max((yield from from_all(best))))[1])
+        giant = Giant(store, max((yield from gathered(store, best)))[1])
         yield from giant.compute()
         self.giant, self.zone[: self.store.size] = giant, giant.zones()
         members = np.flatnonzero(self.zone == GIANT)

@@ -1,0 +1,59 @@
+"""The adaptive switch: how far an update may go before recomputing would be quicker.
+
+It compares what updates have cost on this graph with what computing from scratch has, and gives
+each batch two limits. A property checks one when it has selected the changes that matter, and the
+other as it finds what hangs on them. The limits are counts, so that all shards decide alike.
+
+A limit that is too high costs little, since the update is abandoned on the way. One that is too low
+recomputes what was cheap, and never finds out. So the switch takes the highest of its recent
+estimates, and relaxes a limit whenever it has been hit.
+"""
+
+from collections import deque
+
+from dyn_dask.properties.template import RECOMPUTE, Order, Work
+
+# No limit is lower. Such an update takes about a millisecond, and its time says nothing.
+SMALL = 2048
+# The estimates that are kept, and that it takes to trust them.
+_MEMORY = 3
+# An update that takes less than this share of the time from scratch is too far from the break-even
+# point to say where that is.
+_TELLING = 1 / 32
+_RELAX = 1.05
+
+
+class Switch:
+    """The switch of one property. Sizes count vertices and edges together."""
+
+    def __init__(self, break_even: float, seconds: float, vertices: int, size: int) -> None:
+        self._seconds_per_item = seconds / max(size, SMALL)
+        # The break-even points: in affected vertices per vertex, and selected changes per item.
+        self._affected = deque([break_even], _MEMORY)
+        self._selected: deque[float] = deque(maxlen=_MEMORY)
+        self._set_limits(vertices, size)
+
+    def order(self, changes: int, edges: int) -> Order:
+        # Selecting from so many changes takes as long as reading the graph.
+        return RECOMPUTE if changes > edges + SMALL else self._order
+
+    def learn(self, work: Work, seconds: float, vertices: int, size: int) -> None:
+        if work.strategy == "recompute":
+            self._seconds_per_item = (self._seconds_per_item + work.scratch / max(size, SMALL)) / 2
+            if self._selected:
+                self._selected.append(max(self._selected) * _RELAX)
+        elif work.affected > SMALL:
+            share = seconds / (self._seconds_per_item * size)
+            if share > _TELLING:
+                self._affected.append(work.affected / share / max(vertices, 1))
+                if work.selected:
+                    self._selected.append(work.selected / share / size)
+        elif self._size / 2 <= size <= 2 * self._size:
+            return
+        self._set_limits(vertices, size)
+
+    def _set_limits(self, vertices: int, size: int) -> None:
+        affected = selected = max(self._affected) * vertices
+        if len(self._selected) == _MEMORY:
+            selected = max(self._selected) * size
+        self._order, self._size = Order(max(SMALL, int(selected)), max(SMALL, int(affected))), size

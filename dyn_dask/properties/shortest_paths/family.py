@@ -1,0 +1,124 @@
+"""The path-like family: the best path from one source to every vertex."""
+
+from __future__ import annotations
+
+import math
+from abc import abstractmethod
+from collections.abc import Callable
+from functools import partial
+from numbers import Real
+from typing import TYPE_CHECKING, Any, overload
+
+import numpy as np
+
+from dyn_dask.errors import InputError
+from dyn_dask.parallel.arrays import Array
+from dyn_dask.properties.rule import rule_for
+from dyn_dask.properties.shortest_paths.rule import as_distance
+from dyn_dask.properties.shortest_paths.state import PathTree
+from dyn_dask.properties.template import Host, Property, Rows, State
+from dyn_dask.store.batch import Batch
+from dyn_dask.store.columns import Label, is_scalar, label_column
+from dyn_dask.store.store import Store
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class PathProperty(Property):
+    """The best value of a path from `source` to each vertex. Subclass it, and fill in `extend`.
+
+    The columns are `vertex`, the value, and `parent`.
+
+    >>> from dyn_dask import Graph
+    >>> class SteepestClimb(PathProperty):
+    ...     @staticmethod
+    ...     def extend(value, weight):
+    ...         return max(value, weight)
+    >>> Graph.from_edges([1, 2, 1], [2, 3, 3], [2.0, 3.0, 4.0]).track(SteepestClimb(1)).value(3)
+    3.0
+    """
+
+    better: Callable[..., Any] = min
+    """Which of two values is better: `min` or `max`."""
+    at_source: float = 0.0
+    """The value of the empty path."""
+    unreached: float | None = None
+    """The value where there is no path, and no worse one counts. By default the worst infinity."""
+    column: str = "value"
+    """The name of the value's column."""
+
+    _vertex_columns = ("vertex", "parent")
+    _optional_columns = ("parent",)
+
+    def __init__(self, source: Label) -> None:
+        super().__init__()
+        self._source: Label = label_column([source], "source").tolist()[0]
+
+    @staticmethod
+    @abstractmethod
+    def extend(value: float, weight: float) -> float:
+        """The value of a path with one more edge.
+
+        It is never better than `value`, and a better `value` never makes it worse.
+        """
+
+    @property
+    def source(self) -> Label:
+        return self._source
+
+    @overload
+    def value(self, v: Label) -> float: ...
+    @overload
+    def value(self, v: list[int] | list[str] | Array) -> Array: ...
+    def value(self, v: object) -> float | Array:
+        """The value of the best path to `v`, or to each of a list of vertices."""
+        with self._graph.reading():
+            ids = self._graph.vertices.require(label_column([v] if is_scalar(v) else v, "vertex"))
+            values = self._values(self._ask(PathTree.distances, ids))
+        return float(values[0]) if is_scalar(v) else values
+
+    def path(self, v: Label) -> list[Label]:
+        """The vertices of a best path from the source to `v`; empty if there is none."""
+        with self._graph.reading():
+            vertices = self._graph.vertices
+            return vertices.label[self._ask(PathTree.path, vertices.id_of(v))].tolist()
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}(source={self._source!r})"
+
+    def _plan(self, host: Host) -> Callable[[Store], State]:
+        kind = type(self).__name__
+        if self.better not in (min, max):
+            raise InputError(f"{kind}.better is {self.better!r}; make it min or max")
+        if self.column in (*self._vertex_columns, "change"):
+            raise InputError(f"{kind}.column is {self.column!r}, which is taken; choose another")
+        self._sign = sign = 1.0 if self.better is min else -1.0
+        worst = sign * math.inf if self.unreached is None else self.unreached
+        numbers = isinstance(self.at_source, Real) and isinstance(worst, Real)
+        if not (numbers and sign * self.at_source < sign * worst):
+            raise InputError(
+                f"{kind}.at_source is {self.at_source!r}; make it a number that is better than "
+                f"unreached, which is {worst!r}"
+            )
+        self._worst = float(worst)
+        rule = rule_for(self, "extend", 2, as_distance, sign, self._worst)
+        source = host.vertices.id_of(self._source, "source")
+        return partial(PathTree, source=source, rule=rule, at_source=sign * self.at_source)
+
+    def _admit(self, batch: Batch) -> None:
+        if batch._on_vertex is not None:
+            removals = batch._removals()
+            for event in removals[batch._ends[removals] == self._source]:
+                raise InputError(
+                    f"{batch._describe(event)} is the source of {self._name!r} and cannot be "
+                    "removed; keep it, or untrack the property first"
+                )
+
+    def _values(self, distances: Array) -> Array:
+        return np.where(distances == np.inf, self._worst, self._sign * distances)
+
+    def _frame(self, rows: Rows) -> pd.DataFrame:
+        frame = super()._frame({**rows, "distance": self._values(rows["distance"])})
+        frame.columns = [self.column if name == "distance" else name for name in frame]
+        return frame

@@ -1,0 +1,75 @@
+"""The forest family: the cheapest set of edges that connects each component."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from collections.abc import Callable
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from dyn_dask.errors import InputError
+from dyn_dask.properties.rule import Function, rule_for
+from dyn_dask.properties.spanning_forest.state import MinimumForest
+from dyn_dask.properties.template import Host, Property, Rows, State
+from dyn_dask.store.edits import ABSENT
+from dyn_dask.store.store import Store
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class ForestProperty(Property):
+    """A spanning forest of the least cost, whatever the direction of the edges. Fill in `cost`.
+
+    The columns are `source`, `target` and `cost`.
+
+    >>> from dyn_dask import Graph
+    >>> class HeaviestForest(ForestProperty):
+    ...     @staticmethod
+    ...     def cost(weight):
+    ...         return -weight
+    >>> Graph.from_edges([1, 2, 1], [2, 3, 3], [1.0, 2.0, 4.0]).track(HeaviestForest()).total
+    -6.0
+    """
+
+    _vertex_columns = ("source", "target")
+    _column = "cost"
+
+    @staticmethod
+    @abstractmethod
+    def cost(weight: float) -> float:
+        """What an edge of this weight costs: a finite number, or inf if it may not be used."""
+
+    @property
+    def total(self) -> float:
+        """The sum of the forest's costs, correctly rounded."""
+        with self._graph.reading():
+            return self._ask(MinimumForest.total_weight)
+
+    def _plan(self, host: Host) -> Callable[[Store], State]:
+        return partial(MinimumForest, rule=rule_for(self, "cost", 1, _as_weight))
+
+    def _frame(self, rows: Rows) -> pd.DataFrame:
+        rows = {self._column if name == "weight" else name: rows[name] for name in rows}
+        if not self._graph.directed:
+            label, u, v = self._graph.vertices.label, rows["source"], rows["target"]
+            swap = label[u] > label[v]
+            rows["source"], rows["target"] = np.where(swap, v, u), np.where(swap, u, v)
+        return super()._frame(rows)
+
+
+def _as_weight(cost: Function, where: str) -> Function:
+    """A user's cost as the weight that the forest's kernels see."""
+    fault = f"{where} gave NaN or -inf; let it give a finite number, or inf to leave an edge out"
+
+    def guarded(weight: float) -> float:
+        if np.isnan(weight):
+            return ABSENT
+        value = np.float64(cost(weight))
+        if not value > -np.inf:
+            raise InputError(fault)
+        return value if value < np.inf else ABSENT
+
+    return guarded
