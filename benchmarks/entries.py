@@ -1,8 +1,11 @@
 """The properties that are measured. Each joins with one line of `ENTRIES`."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
+import igraph
 import numpy as np
 from scipy.sparse import csgraph, csr_array
 
@@ -11,12 +14,26 @@ import dyn_dask as dyn
 BATCH_SIZES = (100, 1_000, 10_000, 100_000)
 
 
-class Problem(NamedTuple):
-    """A graph as a yardstick takes it, ready built."""
+@dataclass
+class Problem:
+    """A graph as the yardsticks take it. Each form is built once, in the warm-up."""
 
     matrix: csr_array
     directed: bool
     source: int
+    vertices: Any
+
+    @cached_property
+    def links(self) -> tuple[csr_array, Any, Any]:
+        """The unweighted edges by their target, each vertex's edges out, and which exist."""
+        links = (self.matrix if self.directed else self.matrix + self.matrix.T).sign()
+        present = np.zeros(links.shape[0])
+        present[self.vertices] = 1
+        return links.T.tocsr(), links.sum(axis=1), present
+
+    @cached_property
+    def igraph(self) -> igraph.Graph:
+        return igraph.Graph(self.matrix.shape[0], np.column_stack(self.matrix.nonzero()))
 
 
 class Entry(NamedTuple):
@@ -58,9 +75,36 @@ def same_weight(forest: dyn.SpanningForest, tree: Any) -> bool:
     return forest.weight == tree.sum()
 
 
+def power_iteration(problem: Problem, damping: float = 0.85, tol: float = 1e-6) -> Any:
+    """From uniform ranks, until the last step proves them to be within `tol`."""
+    inward, degree, present = problem.links
+    spread = np.divide(damping, degree, out=np.zeros(len(degree)), where=degree > 0)
+    ranks = teleport = present / present.sum()
+    while True:
+        before, ranks = ranks, inward @ (ranks * spread)
+        ranks += (1 - ranks.sum()) * teleport
+        if damping / (1 - damping) * np.abs(ranks - before).sum() <= tol:
+            return ranks
+
+
+def near_ranks(pagerank: dyn.PageRank, ranks: Any) -> bool:
+    frame = pagerank.to_pandas()
+    return np.abs(frame["rank"] - ranks[frame["vertex"]]).sum() <= 2 * pagerank.tol
+
+
+def greedy(problem: Problem) -> Any:
+    return problem.igraph.vertex_coloring_greedy()
+
+
+def as_few_colors(coloring: dyn.Coloring, colors: Any) -> bool:
+    return coloring.count <= 1.1 * len(set(colors)) + 2
+
+
 ENTRIES = {
     "sssp": Entry(dyn.ShortestPaths, dijkstra, same_distances, (8000, 1800, 220, 22, 4)),
     "cc": Entry(lambda _: dyn.Components(), weak, same_groups, (8000, 1500, 200, 22, 8)),
     "mst": Entry(lambda _: dyn.SpanningForest(), kruskal, same_weight, (600, 100, 20, 8, 3)),
     "scc": Entry(lambda _: dyn.StrongComponents(), strong, same_groups, (2000, 400, 60, 8, 3)),
+    "pagerank": Entry(lambda _: dyn.PageRank(), power_iteration, near_ranks, (8, 4, 3, 2.5, 2)),
+    "coloring": Entry(lambda _: dyn.Coloring(), greedy, as_few_colors, (20000, 5000, 700, 80, 10)),
 }

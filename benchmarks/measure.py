@@ -36,7 +36,7 @@ def in_own_process(function: Callable[..., Any], *args: Any) -> Any:
 
 
 def time_yardstick(name: str, stream: Stream) -> float:
-    problem = _problem(stream)
+    problem = _problem(stream, np.unique(stream.window()[:2]))
     return median([_seconds(ENTRIES[name].yardstick, problem) for _ in range(REPEATS + 1)][1:])
 
 
@@ -74,16 +74,17 @@ def time_product(name: str | None, stream: Stream, threads: int | None) -> Timin
             batches[size] = median(samples[_WARM_UP:])
 
     graph.verify()
-    if entry and not entry.agrees(tracked, entry.yardstick(_problem(stream))):
+    if entry and not entry.agrees(tracked, entry.yardstick(_problem(stream, graph.vertices()))):
         raise SystemExit(f"{name} differs from its yardstick")
     return Timings(batches, scratch, bytes_per_edge)
 
 
-def _problem(stream: Stream) -> Problem:
+def _problem(stream: Stream, vertices: Any) -> Problem:
     source, target, weight = stream.window()
     size = int(max(stream.edges.source.max(), stream.edges.target.max())) + 1
     ends = source.astype(np.int32), target.astype(np.int32)
-    return Problem(csr_array((weight, ends), (size, size)), stream.directed, stream.source)
+    matrix = csr_array((weight, ends), (size, size))
+    return Problem(matrix, stream.directed, stream.source, vertices)
 
 
 def _seconds(function: Callable[..., Any], *args: Any) -> float:

@@ -16,11 +16,19 @@ from typing import TYPE_CHECKING, Any
 from dyn_dask.errors import ClusterError, DynDaskError, InputError, VerificationError
 
 if TYPE_CHECKING:
+    from dyn_dask.checking import Snapshot, check_property
     from dyn_dask.graph import Graph
+    from dyn_dask.properties.coloring import Coloring
+    from dyn_dask.properties.coloring.family import LocalProperty
     from dyn_dask.properties.components import Components
+    from dyn_dask.properties.pagerank import PageRank
+    from dyn_dask.properties.pagerank.family import IterativeProperty
     from dyn_dask.properties.shortest_paths import ShortestPaths
+    from dyn_dask.properties.shortest_paths.family import PathProperty
     from dyn_dask.properties.spanning_forest import SpanningForest
+    from dyn_dask.properties.spanning_forest.family import ForestProperty
     from dyn_dask.properties.strong_components import StrongComponents
+    from dyn_dask.properties.template import Property
     from dyn_dask.reading import read_changes, read_graph
     from dyn_dask.report import PropertyReport, Report
     from dyn_dask.store.batch import Batch
@@ -30,16 +38,25 @@ __version__ = "0.1.0"
 __all__ = [
     "Batch",
     "ClusterError",
+    "Coloring",
     "Components",
     "DynDaskError",
+    "ForestProperty",
     "Graph",
     "InputError",
+    "IterativeProperty",
+    "LocalProperty",
+    "PageRank",
+    "PathProperty",
+    "Property",
     "PropertyReport",
     "Report",
     "ShortestPaths",
+    "Snapshot",
     "SpanningForest",
     "StrongComponents",
     "VerificationError",
+    "check_property",
     "read_changes",
     "read_graph",
 ]
@@ -47,13 +64,22 @@ __all__ = [
 # Imported on first use, so that the command line's help does not wait for numba.
 _MODULES = {
     "Batch": "store.batch",
+    "Coloring": "properties.coloring",
     "Components": "properties.components",
+    "ForestProperty": "properties.spanning_forest.family",
     "Graph": "graph",
+    "IterativeProperty": "properties.pagerank.family",
+    "LocalProperty": "properties.coloring.family",
+    "PageRank": "properties.pagerank",
+    "PathProperty": "properties.shortest_paths.family",
+    "Property": "properties.template",
     "PropertyReport": "report",
     "Report": "report",
     "ShortestPaths": "properties.shortest_paths",
+    "Snapshot": "checking",
     "SpanningForest": "properties.spanning_forest",
     "StrongComponents": "properties.strong_components",
+    "check_property": "checking",
     "read_changes": "reading",
     "read_graph": "reading",
 }

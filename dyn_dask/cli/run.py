@@ -13,7 +13,9 @@ def run(
     path: options.GraphPath,
     track: Annotated[
         list[str],
-        Option(metavar="NAMES", help="The properties, between commas: sssp, bfs, cc, mst, scc."),
+        Option(
+            metavar="NAMES", help="Between commas: sssp, bfs, cc, mst, scc, pagerank, coloring."
+        ),
     ],
     source: Annotated[
         str | None, Option(metavar="V", help="The vertex that sssp and bfs start from.")

@@ -88,6 +88,10 @@ class Team:
             raise next(error for error in failures if not isinstance(error, _AbandonedError))
         return result
 
+    def shares(self, work: int) -> bool:
+        """Whether `run` takes more than one thread for so much work."""
+        return work >= self._alone.most
+
     def alone(self, kernel: Callable[..., Result], *args: Any) -> Result:
         """Run a kernel that cannot be shared."""
         kernel = self._compiled.get(kernel) or self._compiled.add(kernel, self._alone, *args)

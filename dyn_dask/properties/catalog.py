@@ -3,7 +3,9 @@
 from collections.abc import Callable
 from functools import partial
 
+from dyn_dask.properties.coloring import Coloring
 from dyn_dask.properties.components import Components
+from dyn_dask.properties.pagerank import PageRank
 from dyn_dask.properties.shortest_paths import ShortestPaths
 from dyn_dask.properties.spanning_forest import SpanningForest
 from dyn_dask.properties.strong_components import StrongComponents
@@ -15,4 +17,6 @@ CATALOG: dict[str, Callable[..., Property]] = {
     "cc": Components,
     "mst": SpanningForest,
     "scc": StrongComponents,
+    "pagerank": PageRank,
+    "coloring": Coloring,
 }

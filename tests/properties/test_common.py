@@ -26,14 +26,14 @@ def names_for(directed):
     return [name for name in CATALOG if directed or name != "scc"]
 
 
-def follow_stream(seed, labels, directed, rounds, names=None, most=6, **place):
+def follow_stream(seed, labels, directed, rounds, names=None, most=6, strategy="update", **place):
     rng, source = random.Random(seed), labels[0]
     edges = [(*rng.choices(labels, k=2), float(rng.randrange(4))) for _ in range(len(labels))]
     model = Model(directed, edges, [source])
     follower = Follower(model, names or names_for(directed), source, **place)
     for _ in range(rounds):
         events, batch = random_batch(rng, model, labels, keep=[source], most=most)
-        follower.apply(events, batch, "recompute" if rng.random() < 0.05 else "update")
+        follower.apply(events, batch, "recompute" if rng.random() < 0.05 else strategy)
         if rng.random() < 0.05:
             follower.graph.verify()
     follower.finish()

@@ -13,10 +13,13 @@ def make(name, source):
 
 
 class Follower:
+    """`names` are of the catalog, or else map those names to properties with other options."""
+
     def __init__(self, model, names, source=None, graph=None, **place):
         self.model = model
         self.graph = model.graph(**place) if graph is None else graph
-        self.props = {name: self.graph.track(make(name, source), name=name) for name in names}
+        props = names if isinstance(names, dict) and names is not CATALOG else {}
+        self.props = {n: self.graph.track(props.get(n) or make(n, source), name=n) for n in names}
         self.rows = {}
         self.check()
 
@@ -36,7 +39,15 @@ class Follower:
             changes = rows_of(prop.changes())
             assert report.properties[name].changed == len(changes)
             assert strategy in ("auto", report.properties[name].strategy)
-            assert set(changes) == _difference(before[name], self.rows[name], 1 + (name == "mst"))
+            expected = _difference(before[name], self.rows[name], 1 + (name == "mst"))
+            if name == "pagerank":
+                old = dict(before[name])
+                expected -= {
+                    row
+                    for row in expected
+                    if row[2] == "updated" and abs(row[1] - old[row[0]]) <= prop.threshold
+                }
+            assert set(changes) == expected
         return report
 
     def finish(self):

@@ -3,6 +3,7 @@
 import math
 
 import networkx as nx
+import numpy as np
 import pandas as pd
 
 
@@ -67,6 +68,32 @@ def check_forest(prop, rows, graph, before, touched):
     assert prop.weight == math.fsum(weight for weight, _ in best)
 
 
+def exact_ranks(graph, damping=0.85, weight=None, personalization=None):
+    """NetworkX's ranks: by solving its matrix if that is small, and else tightly converged."""
+    options = {"alpha": damping, "weight": weight, "personalization": personalization}
+    if not 0 < len(graph) <= 100:
+        return nx.pagerank(graph, tol=1e-14 / max(1, len(graph)), max_iter=10_000, **options)
+    system = nx.google_matrix(graph, **options).T - np.eye(len(graph))
+    system[0] = 1
+    return dict(zip(graph, np.linalg.solve(system, np.eye(len(graph))[0]), strict=True))
+
+
+def check_ranks(prop, rows, graph, before, touched, personalization=None):
+    weight = "weight" if prop.weighted else None
+    expected = exact_ranks(graph, prop.damping, weight, personalization)
+    assert sorted(v for v, _ in rows) == sorted(expected)
+    assert all(rank >= 0 for _, rank in rows)
+    assert abs(math.fsum(rank for _, rank in rows) - bool(rows)) < 1e-12
+    assert sum(abs(rank - expected[v]) for v, rank in rows) - 1e-13 <= prop.error_bound <= prop.tol
+
+
+def check_colors(prop, rows, graph, before, touched):
+    color = dict(rows)
+    assert sorted(v for v, _ in rows) == sorted(graph)
+    assert all(color[u] != color[v] for u, v in graph.edges if u != v)
+    assert set(color.values()) == set(range(prop.count))
+
+
 # Each takes the property, its rows, the graph, its rows before the batch, and the batch's vertices.
 ORACLES = {
     "sssp": check_paths,
@@ -74,4 +101,6 @@ ORACLES = {
     "cc": check_components,
     "mst": check_forest,
     "scc": check_strong_components,
+    "pagerank": check_ranks,
+    "coloring": check_colors,
 }

@@ -20,8 +20,8 @@ def table(path):
     return [row for row in rows if row and row[0][0] not in "#cp"]
 
 
-def model_of(path, directed):
-    rows = [row[-3:] for row in table(path)]
+def model_of(path, directed, ends=slice(-3, None)):
+    rows = [row[ends] for row in table(path)]
     return Model(directed, [(int(u), int(v), float(*w or [1])) for u, v, *w in rows])
 
 

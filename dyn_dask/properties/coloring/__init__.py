@@ -1,0 +1,24 @@
+"""Vertex colouring."""
+
+from dyn_dask.properties.coloring.family import LocalProperty
+from dyn_dask.properties.rule import ONE
+
+
+class Coloring(LocalProperty):
+    """Few colours, such that no edge joins two vertices of one, whatever its direction.
+
+    The columns are `vertex` and `color`, from 0 to `count` - 1. A batch recolours few vertices.
+
+    >>> from dyn_dask import Batch, Graph
+    >>> graph = Graph.from_edges([1, 2], [2, 3])
+    >>> coloring = graph.track(Coloring())
+    >>> report = graph.apply(Batch(insert=([1], [3])))
+    >>> coloring.count, len(coloring.changes())
+    (3, 1)
+    """
+
+    separates = staticmethod(ONE.function)
+
+    def _summary(self) -> str:
+        count = self.count
+        return f"{count:,} colour{'s' * (count != 1)}"

@@ -1,0 +1,45 @@
+"""The local family: each vertex takes the first value that its neighbours leave free."""
+
+from abc import abstractmethod
+from collections.abc import Callable
+from functools import partial
+
+from dyn_dask.properties.coloring.state import Colors
+from dyn_dask.properties.rule import Function, rule_for
+from dyn_dask.properties.template import Host, Property, State
+from dyn_dask.store.store import Store
+
+
+class LocalProperty(Property):
+    """Few colours, such that some edges have two at their ends. Fill in which with `separates`.
+
+    The columns are `vertex` and `color`, from 0 to `count` - 1.
+
+    >>> from dyn_dask import Graph
+    >>> class Channels(LocalProperty):
+    ...     @staticmethod
+    ...     def separates(weight):
+    ...         return weight < 5
+    >>> Graph.from_edges([1, 2, 1], [2, 3, 3], [1.0, 2.0, 9.0]).track(Channels()).count
+    2
+    """
+
+    _break_even = 1.0
+
+    @staticmethod
+    @abstractmethod
+    def separates(weight: float) -> bool:
+        """Whether the ends of an edge of this weight need different colours."""
+
+    @property
+    def count(self) -> int:
+        """The number of colours in use."""
+        with self._graph.reading():
+            return self._ask(Colors.count)
+
+    def _plan(self, host: Host) -> Callable[[Store], State]:
+        return partial(Colors, rule=rule_for(self, "separates", 1, _as_flag))
+
+
+def _as_flag(separates: Function, where: str) -> Function:
+    return lambda weight: 1.0 if separates(weight) else 0.0

@@ -1,0 +1,158 @@
+"""Colouring a list of vertices: speculate on all threads, then find who lost a conflict.
+
+A vertex takes the first colour that its neighbours leave free. If that would be a new colour it is
+*stuck*, and left to `squeeze`.
+
+The rule says which edges keep their ends apart. Direction and self-loops play no part.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
+
+from dyn_dask.parallel.arrays import Array, scatter
+from dyn_dask.parallel.intrinsics import prefetch
+from dyn_dask.parallel.jit import helper, kernel
+from dyn_dask.parallel.queues import CHUNK, Queue, flush, push
+from dyn_dask.parallel.team import Thread
+from dyn_dask.properties.journal import Journal, remember
+from dyn_dask.properties.rule import evaluate
+from dyn_dask.store.adjacency import prefetch_blocks, slots
+from dyn_dask.store.edits import NetChanges
+from dyn_dask.store.kernels import Topology, owns
+
+UNCOLORED = -1
+_AHEAD = 16
+
+
+class Palette(NamedTuple):
+    colors: Journal
+    rule: Array
+    graph: Topology
+
+
+@helper
+def degree(graph: Topology, v: int) -> int:
+    return graph.outgoing.block[v].degree + graph.directed * graph.incoming.block[v].degree
+
+
+@helper
+def _priority(v: int) -> int:
+    """Fixed, and known to every shard."""
+    return scatter(v, 1 << 31) << 31 | v
+
+
+@helper
+def first_free(palette: Palette, v: int) -> int:
+    """The lowest colour that no neighbour has."""
+    graph, base = palette.graph, 0
+    while True:  # A pass for each 64 colours.
+        taken = np.uint64(0)
+        for backward in range(1 + graph.directed):
+            adjacency = graph.incoming if backward else graph.outgoing
+            for slot in slots(adjacency, v):
+                w = adjacency.neighbor[slot]
+                if w != v and evaluate(palette.rule, adjacency.weight[slot]):
+                    taken |= _bit(palette.colors.value[w] - base)
+        if ~taken:
+            return base + np.int64(trailing_zeros(~taken))  # type: ignore[return-value]
+        base += 64
+
+
+@helper
+def _bit(place: int) -> np.uint64:
+    return np.uint64(np.uint64(place) < np.uint64(64)) << np.uint64(place & 63)
+
+
+@helper
+def _sees(palette: Palette, v: int, color: int, above: int) -> bool:
+    """Whether a neighbour with a priority over `above` has this colour."""
+    graph = palette.graph
+    for backward in range(1 + graph.directed):
+        adjacency = graph.incoming if backward else graph.outgoing
+        for slot in slots(adjacency, v):
+            w = adjacency.neighbor[slot]
+            alike = palette.colors.value[w] == color and w != v and _priority(w) > above
+            if alike and evaluate(palette.rule, adjacency.weight[slot]):
+                return True
+    return False
+
+
+@helper
+def _prefetch_chunk(graph: Topology, chunk: Array) -> None:
+    prefetch_blocks(graph.outgoing, chunk, False)
+    if graph.directed:
+        prefetch_blocks(graph.incoming, chunk, False)
+
+
+@kernel
+def select(thread: Thread, palette: Palette, changes: NetChanges, high: int) -> None:
+    """Journal one end of each new conflict, and the ends of deletions that may take a lower colour.
+
+    The latter are those from the colour `high` up, and those whose colour exceeds their degree.
+    """
+    graph, colors, last = palette.graph, palette.colors, len(changes.source) - 1
+    for i in range(last + 1):
+        for end in (changes.source[min(i + _AHEAD, last)], changes.target[min(i + _AHEAD, last)]):
+            prefetch(colors.value, end)
+            prefetch(graph.outgoing.block, end)
+        u, v, weight = changes.source[i], changes.target[i], changes.new[i]
+        if np.isnan(weight) or not evaluate(palette.rule, weight):
+            for _ in range(2):
+                if owns(graph, v) and _may_lower(palette, v, colors.value[u], high):
+                    remember(colors, v)
+                u, v = v, u
+        elif colors.value[u] == colors.value[v] != UNCOLORED and u != v:
+            if owns(graph, u) and owns(graph, v):
+                loser = u if degree(graph, u) < degree(graph, v) else v
+            else:
+                loser = u if _priority(u) < _priority(v) else v
+            if owns(graph, loser):
+                remember(colors, loser)
+                colors.value[loser] = UNCOLORED
+
+
+@helper
+def _may_lower(palette: Palette, v: int, freed: int, high: int) -> bool:
+    color = palette.colors.value[v]
+    if color > palette.graph.outgoing.block[v].degree and color > degree(palette.graph, v):
+        return True
+    if color < high or freed >= color or palette.colors.listed[v]:
+        return False
+    return freed == UNCOLORED or not _sees(palette, v, freed, -1)
+
+
+@kernel
+def speculate(thread: Thread, palette: Palette, vertices: Array, count: int, stuck: Queue) -> None:
+    """Give each vertex the first free of `count` colours, heedless of the other threads."""
+    for start in range(thread.rank * CHUNK, len(vertices), thread.size * CHUNK):
+        chunk = vertices[start : start + CHUNK]
+        _prefetch_chunk(palette.graph, chunk)
+        for v in chunk:
+            color = first_free(palette, v)
+            palette.colors.value[v] = color if color < count else UNCOLORED
+            if color >= count:
+                push(thread, stuck, v)
+    flush(thread, stuck)
+
+
+@kernel
+def find_losers(thread: Thread, palette: Palette, vertices: Array, losers: Queue) -> None:
+    """List those that have the colour of a neighbour with a higher priority."""
+    for start in range(thread.rank * CHUNK, len(vertices), thread.size * CHUNK):
+        chunk = vertices[start : start + CHUNK]
+        _prefetch_chunk(palette.graph, chunk)
+        for v in chunk:
+            if _sees(palette, v, palette.colors.value[v], _priority(v)):
+                push(thread, losers, v)
+    flush(thread, losers)
+
+
+@kernel
+def recount(thread: Thread, colors: Journal, population: Array) -> None:
+    """Bring the number of vertices of each colour up to date with the journal."""
+    for i in range(colors.length[0]):
+        for color, gain in ((colors.old[i], -1), (colors.value[colors.vertex[i]], 1)):
+            if color != UNCOLORED:
+                population[color] += gain

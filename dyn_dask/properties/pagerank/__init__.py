@@ -1,0 +1,72 @@
+"""PageRank."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from dyn_dask.properties.pagerank.family import IterativeProperty
+from dyn_dask.properties.rule import ONE, WEIGHT
+from dyn_dask.properties.template import Host, State, refuse_negative_edges, refuse_negative_events
+from dyn_dask.store.batch import Batch
+from dyn_dask.store.store import Store
+
+_NO_NEGATIVES = "weighted PageRank needs weights of zero or more; correct it, or use weighted=False"
+
+
+class PageRank(IterativeProperty):
+    """The share of its time that a random walker spends at each vertex.
+
+    The columns are `vertex` and `rank`.
+
+    Args:
+        damping: The chance that the walker follows an edge, if there is one. Else it teleports.
+        tol: After every batch the ranks are within this of the exact ones, in L1.
+        weighted: Whether it picks an edge in proportion to the weight.
+        personalization: It teleports to these vertices in proportion to their numbers, and by
+            default to all alike.
+        threshold: `changes()` gives the ranks that moved by more than this; by default `tol`.
+
+    >>> from dyn_dask import Graph
+    >>> graph = Graph.from_edges(["a", "b"], ["c", "c"], directed=True)
+    >>> graph.track(PageRank()).top(1).round(3)
+      vertex   rank
+    0      c  0.574
+    """
+
+    strength = staticmethod(ONE.function)
+
+    def __init__(
+        self,
+        damping: float = 0.85,
+        tol: float = 1e-6,
+        weighted: bool = False,
+        *,
+        personalization: Mapping[Any, float] | None = None,
+        threshold: float | None = None,
+    ) -> None:
+        super().__init__(damping, tol, personalization=personalization, threshold=threshold)
+        self._name, self._weighted = "pagerank", bool(weighted)
+        if weighted:
+            self.strength = WEIGHT.function
+
+    @property
+    def weighted(self) -> bool:
+        return self._weighted
+
+    def __repr__(self) -> str:
+        return f"{super().__repr__()[:-1]}, weighted={self._weighted})"
+
+    def _plan(self, host: Host) -> Callable[[Store], State]:
+        if self._weighted:
+            refuse_negative_edges(host, _NO_NEGATIVES)
+        return super()._plan(host)
+
+    def _admit(self, batch: Batch) -> None:
+        if self._weighted:
+            refuse_negative_events(batch, _NO_NEGATIVES)
+        super()._admit(batch)
+
+    def _summary(self) -> str:
+        with self._graph.reading():
+            rows = self.top(3).itertuples(index=False)
+            best = ", ".join(f"{v!r} ({rank:.3g})" for v, rank in rows) or "nothing"
+            return f"led by {best}, with an error of at most {self.error_bound:.2g}"

@@ -1,0 +1,49 @@
+"""The certificate of the ranks: one step of the walk itself moves them too little to be far off.
+
+The step is taken with NumPy, in extended precision, from the normalised ranks and the edges alone.
+It shrinks every distance by the damping, which turns that move into a bound on the error.
+"""
+
+import numpy as np
+
+from dyn_dask.parallel.arrays import Array
+from dyn_dask.properties.pagerank.walk import UNIT_ROUNDOFF, Walk
+from dyn_dask.properties.rule import evaluated
+from dyn_dask.properties.steps import Steps, from_all
+from dyn_dask.properties.template import Fault
+from dyn_dask.store import store as stores
+from dyn_dask.store.pool import Adjacency
+from dyn_dask.store.store import Store
+
+
+def check_residual(store: Store, walk: Walk, ranks: Array, bound: float) -> Steps[Fault | None]:
+    if not store.alive.any():
+        return None
+    ranks = ranks.astype(np.longdouble)
+    if (wrong := np.flatnonzero(~(ranks >= 0) | ((ranks != 0) & ~store.alive))).size:
+        return Fault("the rank of {} is no probability", (wrong[0],))
+    if not abs(ranks.sum() - 1) <= bound:
+        return Fault("the ranks do not sum to 1")
+
+    mine = np.flatnonzero(store.owned(np.arange(store.size)))
+    strength = _sums(store.graph.outgoing, walk.rule, np.ones_like(ranks))
+    for vertices, values in (yield from from_all((mine, strength[mine]))):
+        strength[vertices] = values
+    shares = np.divide(ranks, strength, out=np.zeros_like(ranks), where=strength > 0)
+    jumping = (1 - walk.damping) * ranks.sum() + walk.damping * ranks[strength == 0].sum()
+    step = walk.damping * _sums(store.graph.incoming, walk.rule, shares)
+    step += jumping * walk.teleport / walk.teleport.sum(dtype=np.longdouble)
+    move = sum((yield from from_all(np.abs(step - ranks)[mine].sum())))
+    if not move - 4 * UNIT_ROUNDOFF <= (1 - walk.damping) * bound:
+        return Fault(f"the ranks may be off by {move / (1 - walk.damping):.3g}, not {bound:.3g}")
+    return None
+
+
+def _sums(adjacency: Adjacency, rule: Array, values: Array) -> Array:
+    """For each vertex, the sum of its neighbours' values times the strengths of the edges."""
+    sums = np.zeros_like(values)
+    for v, neighbor, weight in stores.walk(adjacency):
+        if len(v):
+            starts = np.flatnonzero(np.diff(v, prepend=-1))
+            sums[v[starts]] = np.add.reduceat(values[neighbor] * evaluated(rule, weight), starts)
+    return sums

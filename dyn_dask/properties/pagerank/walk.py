@@ -1,0 +1,85 @@
+"""The linear system that the kernels solve.
+
+    rank[v] = scale * teleport[v] + the sum, over the edges (u, v), of share[u] * strength(weight)
+
+A vertex's share is its rank times `fraction`, which is the damping over the strength of all its
+edges out, or zero if it dangles. Ranks are not normalised. Since dangling mass goes where teleports
+do, dividing by their sum gives PageRank at any scale, and so a local change stays local.
+
+If the two sides differ by `r` in L1, the ranks are within r / (1 - damping) of the solution, and
+once normalised within twice that over their sum.
+"""
+
+from typing import NamedTuple
+
+from dyn_dask.errors import InputError
+from dyn_dask.parallel.arrays import Array, grown
+from dyn_dask.parallel.jit import helper
+from dyn_dask.properties.journal import Journal
+from dyn_dask.properties.rule import evaluate
+from dyn_dask.store.adjacency import slots
+from dyn_dask.store.pool import Adjacency
+
+UNIT_ROUNDOFF = 2.0**-53
+# Terms that are added plainly. Their sums are added with compensation, so a hub's rank is as exact
+# as any other.
+RUN = 16
+# What rounding can add to the residual when a rank is found and shared out, as a share of the rank.
+ROUNDING = (RUN + 10) * UNIT_ROUNDOFF
+# Beyond these, a share could overflow or vanish.
+_WEAKEST, _STRONGEST = 1e-280, 1e280
+
+
+class Walk(NamedTuple):
+    ranks: Journal
+    teleport: Array
+    # These two are kept for the vertices that the shard owns, and during sweeps shares for all.
+    fraction: Array
+    share: Array
+    residual: Array  # Zero between batches.
+    rule: Array
+    weighted: bool
+    damping: float
+    tol: float
+
+    def extended(self, size: int) -> "Walk":
+        """This walk with `size` vertices. Only the result may be used from here on."""
+        teleport, fraction, share, residual = (grown(array, size) for array in self[1:5])
+        return Walk(self.ranks.extended(size), teleport, fraction, share, residual, *self[5:])
+
+    def allowed_slack(self, total: float) -> float:
+        return self.tol * (1 - self.damping) * total / 2
+
+
+class Sums(NamedTuple):
+    """What every shard knows of the whole walk."""
+
+    total: float = 0.0  # Of the ranks.
+    slack: float = 0.0  # A bound on the residuals, in L1.
+    scale: float = 1.0
+    peak: float = 0.0  # No rank is higher.
+    volume: float = 0.0  # The vertices and edges that a shard visited in the last sweep.
+
+
+@helper
+def add_exactly(total: float, lost: float, term: float) -> tuple[float, float]:
+    """Kahan's step: the new total, and what rounding has lost of it."""
+    term += lost
+    new = total + term
+    return new, term - (new - total)
+
+
+@helper
+def fraction_of(walk: Walk, outgoing: Adjacency, u: int) -> float:
+    total, lost = float(0 if walk.weighted else outgoing.block[u].degree), 0.0
+    if walk.weighted:
+        for slot in slots(outgoing, u):
+            total, lost = add_exactly(total, lost, evaluate(walk.rule, outgoing.weight[slot]))
+    if total == 0:
+        return 0.0
+    if not _WEAKEST < total < _STRONGEST:
+        raise InputError(
+            "the weights out of one vertex sum to less than 1e-280 or more than 1e280, which is "
+            "too extreme to rank by; scale them"
+        )
+    return walk.damping / total

@@ -1,0 +1,91 @@
+import random
+
+import numpy as np
+import pytest
+
+import dyn_dask as dyn
+from dyn_dask import synthetic
+from dyn_dask.engines.switch import SMALL, Switch
+from dyn_dask.properties.catalog import CATALOG
+from dyn_dask.properties.template import RECOMPUTE, Order, Work
+from tests.properties.test_common import follow_stream
+from tests.support.follow import make
+
+VERTICES, SIZE = 1_000_000, 8_000_000
+
+
+def limits(switch):
+    return switch.order(1, SIZE)[:2]
+
+
+def test_the_limits_follow_the_costs_that_were_seen():
+    switch = Switch(0.5, 1.0, VERTICES, SIZE)
+    assert limits(switch) == (500_000, 500_000)
+    for _ in range(3):  # A quarter of the time from scratch.
+        switch.learn(Work("update", 50_000, 0, 0, selected=1_000), 0.25, VERTICES, SIZE)
+    assert limits(switch) == pytest.approx((4_000, 200_000), abs=1)
+    switch.learn(Work("recompute", VERTICES, 0, 0, scratch=3.0), 3.5, VERTICES, SIZE)
+    assert limits(switch)[0] > 4_001
+    switch.learn(Work("update", 50_000, 0, 0, selected=1_000), 0.25, VERTICES, SIZE)
+    assert limits(switch) == pytest.approx((8_000, 400_000), abs=1)
+
+
+def test_one_slow_update_or_many_tiny_ones_lower_no_limit():
+    switch = Switch(0.5, 1.0, VERTICES, SIZE)
+    for affected in (3, 3, 3, 3, 50_000):
+        switch.learn(Work("update", affected, 0, 0, selected=1), 9.0, VERTICES, SIZE)
+    assert limits(switch) == (500_000, 500_000)
+
+
+def test_the_limits_grow_with_the_graph():
+    switch = Switch(0.5, 0.001, 2, 3)
+    assert limits(switch) == (SMALL, SMALL)
+    assert switch.order(SMALL + 2, 1) == RECOMPUTE
+    switch.learn(Work("update", 0, 0, 0), 0.0, VERTICES, SIZE)
+    assert limits(switch) == (500_000, 500_000)
+
+
+@pytest.mark.one_cluster
+@pytest.mark.parametrize("name", ["sssp", "bfs", "cc", "mst", "scc"])
+def test_what_hangs_on_one_change_decides(place, name):
+    ids = np.arange(20_000)
+    with dyn.Graph.from_edges(ids, np.roll(ids, -1), directed=True, **place) as graph:
+        if name in ("cc", "mst"):
+            graph.apply(dyn.Batch(delete=([19_999], [0])))
+        graph.track(make(name, 0))
+        for batch, strategy in (
+            (dyn.Batch(insert=([7], [-1])), "update"),
+            (dyn.Batch(delete=([9_000], [9_001])), "recompute"),
+        ):
+            assert graph.apply(batch).properties[name].strategy == strategy
+        graph.verify()
+
+
+def test_ranks_start_cold_when_the_old_ones_are_farther():
+    source, target, _ = synthetic.rmat(12)
+    graph = dyn.Graph.from_edges(source, target, directed=True)
+    graph.track(dyn.PageRank())
+    hub = np.full(graph.num_vertices, -1), graph.vertices()
+    graph.apply(dyn.Batch(insert=(np.append(hub[1], -1), np.append(hub[0], -1))))
+    assert (
+        graph.apply(dyn.Batch(delete=(source[:9], target[:9]))).properties["pagerank"].strategy
+        == "update"
+    )
+    batch = dyn.Batch(delete=([-1], [-1]), insert=([-1, -3], [-3, -3]))
+    assert graph.apply(batch).properties["pagerank"].strategy == "recompute"
+    graph.verify()
+
+
+@pytest.mark.in_process
+@pytest.mark.parametrize("directed", [False, True])
+def test_an_update_that_is_abandoned_anywhere_ends_right(place, directed, monkeypatch):
+    rng, seen, learn = random.Random(0), set(), Switch.learn
+
+    def noting(switch, work, *args):
+        seen.add((id(switch), work.strategy))
+        learn(switch, work, *args)
+
+    monkeypatch.setattr(Switch, "order", lambda *_: Order(rng.randrange(30), rng.randrange(8)))
+    monkeypatch.setattr(Switch, "learn", noting)
+    follow_stream(6, list(range(24)), directed, 150, most=10, strategy="auto", **place)
+    assert len(seen) == 2 * (len(CATALOG) - (not directed))
