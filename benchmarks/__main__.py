@@ -7,6 +7,7 @@ from rich.table import Table
 
 from benchmarks.entries import BATCH_SIZES, ENTRIES
 from benchmarks.measure import Timings, in_own_process, time_product, time_yardstick
+from benchmarks.strategies import STRATEGIES, time_strategies
 from benchmarks.workloads import WORKLOADS, Stream
 
 STANDARD_SCALE = 20
@@ -18,6 +19,7 @@ def main() -> None:
     parser.add_argument("--workload", choices=WORKLOADS, default="standard")
     parser.add_argument("--scale", type=int, default=STANDARD_SCALE, help="2^SCALE vertices")
     parser.add_argument("--threads", type=int, help="all cores by default")
+    parser.add_argument("--switch", action="store_true", help="compare the three strategies")
     options = parser.parse_args()
 
     workload = WORKLOADS[options.workload]
@@ -25,11 +27,15 @@ def main() -> None:
     standard = (options.workload, options.scale) == ("standard", STANDARD_SCALE)
     console = Console()
     console.print(f"{options.workload}: {len(stream.window().source):,} edges loaded")
+    names = [name for name in options.track if stream.directed or name != "scc"]
+    if options.switch:
+        for name in names:
+            timings = in_own_process(time_strategies, name, stream, options.threads)
+            console.print(_strategies_table(f"{name}, verified", timings))
+        return
     store = in_own_process(time_product, None, stream, options.threads)
     console.print(_table("the store alone", store))
-    for name in options.track:
-        if name == "scc" and not stream.directed:
-            continue
+    for name in names:
         yardstick = in_own_process(time_yardstick, name, stream)
         timings = in_own_process(time_product, name, stream, options.threads)
         targets = ENTRIES[name].targets if standard else ()
@@ -52,6 +58,16 @@ def _table(
             table.add_row(*cells)
     if yardstick:
         table.add_row("yardstick", f"{yardstick * 1e3:,.0f}")
+    return table
+
+
+def _strategies_table(title: str, timings: dict[str, tuple[float, ...]]) -> Table:
+    table = Table(title=title)
+    for heading in ("batch", *(f"{name} ms" for name in STRATEGIES), "auto / better"):
+        table.add_column(heading, justify="right")
+    for batch, (*forced, auto) in timings.items():
+        cells = (f"{seconds * 1e3:,.3f}" for seconds in (*forced, auto))
+        table.add_row(batch, *cells, f"{auto / min(forced):.2f}")
     return table
 
 

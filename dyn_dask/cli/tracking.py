@@ -31,10 +31,15 @@ class Tracking:
         return list(self._arguments)
 
     def make(self, name: str, graph: Graph) -> Property:
-        arguments = dict(self._arguments[name])
-        source = arguments.get("source", "")
-        if is_plain_integer(source) and not is_text(graph._core.vertices.label):
-            arguments["source"] = int(source)
+        arguments, integers = dict(self._arguments[name]), not is_text(graph._core.vertices.label)
+
+        def vertex(text: str) -> int | str:
+            return int(text) if integers and is_plain_integer(text) else text
+
+        if "source" in arguments:
+            arguments["source"] = vertex(arguments["source"])
+        if favored := arguments.get("personalization"):
+            arguments["personalization"] = {vertex(v): weight for v, weight in favored.items()}
         return CATALOG[name](**arguments)
 
     def _set(self, setting: str) -> None:
@@ -48,9 +53,13 @@ class Tracking:
             known = ", ".join(_parameters(name)) or "none"
             raise InputError(f"--set {setting}: {name} has no option {option!r}; it has {known}")
         try:
-            value = text if option == "source" else json.loads(text.lower())
+            value = (
+                text if option == "source" else json.loads(text if "{" in text else text.lower())
+            )
         except ValueError:
-            raise InputError(f"--set {setting}: give a number, true or false") from None
+            raise InputError(
+                f"--set {setting}: give a number, true, false or a JSON object"
+            ) from None
         self._arguments[name][option] = value
 
 

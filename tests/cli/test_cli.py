@@ -61,6 +61,13 @@ def test_the_main_job(run, data, tmp_path, where):
     assert [json.loads(line)["version"] for line in log] == [1, 2, 3]
 
 
+def test_ranks_and_colors_with_options(run):
+    options = '--set pagerank.damping=0 --set pagerank.personalization={"3":3,"1":1}'
+    printed = run(f"run graph.txt --changes changes.txt --track pagerank,coloring {options}")
+    assert "led by 3 (0.75), 1 (0.25), 2 (0)" in printed
+    assert "coloring: 2 colours" in printed
+
+
 @pytest.mark.cluster
 def test_joining_a_scheduler(run, three_workers):
     printed = run(f"{SMALL} --changes changes.txt --scheduler {three_workers.scheduler.address}")

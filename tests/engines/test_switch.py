@@ -6,8 +6,7 @@ import pytest
 import dyn_dask as dyn
 from dyn_dask import synthetic
 from dyn_dask.engines.switch import SMALL, Switch
-from dyn_dask.properties.catalog import CATALOG
-from dyn_dask.properties.template import RECOMPUTE, Order, Work
+from dyn_dask.properties.template import RECOMPUTE, Order, State, Work
 from tests.properties.test_common import follow_stream
 from tests.support.follow import make
 
@@ -55,7 +54,7 @@ def test_what_hangs_on_one_change_decides(place, name):
         graph.track(make(name, 0))
         for batch, strategy in (
             (dyn.Batch(insert=([7], [-1])), "update"),
-            (dyn.Batch(delete=([9_000], [9_001])), "recompute"),
+            (dyn.Batch(delete=([9_500], [9_501])), "recompute"),
         ):
             assert graph.apply(batch).properties[name].strategy == strategy
         graph.verify()
@@ -71,7 +70,7 @@ def test_ranks_start_cold_when_the_old_ones_are_farther():
         graph.apply(dyn.Batch(delete=(source[:9], target[:9]))).properties["pagerank"].strategy
         == "update"
     )
-    batch = dyn.Batch(delete=([-1], [-1]), insert=([-1, -3], [-3, -3]))
+    batch = dyn.Batch(delete=([-1], [-1]), insert=(hub[0][:200], hub[1][:200]))
     assert graph.apply(batch).properties["pagerank"].strategy == "recompute"
     graph.verify()
 
@@ -79,13 +78,16 @@ def test_ranks_start_cold_when_the_old_ones_are_farther():
 @pytest.mark.in_process
 @pytest.mark.parametrize("directed", [False, True])
 def test_an_update_that_is_abandoned_anywhere_ends_right(place, directed, monkeypatch):
-    rng, seen, learn = random.Random(0), set(), Switch.learn
+    rng, abandoned, follow = random.Random(0), set(), State.follow
 
-    def noting(switch, work, *args):
-        seen.add((id(switch), work.strategy))
-        learn(switch, work, *args)
+    def noting(state, order):
+        work = yield from follow(state, order)
+        if work.strategy == "recompute" and order != RECOMPUTE:
+            abandoned.add(type(state).__name__)
+        return work
 
     monkeypatch.setattr(Switch, "order", lambda *_: Order(rng.randrange(30), rng.randrange(8)))
-    monkeypatch.setattr(Switch, "learn", noting)
-    follow_stream(6, list(range(24)), directed, 150, most=10, strategy="auto", **place)
-    assert len(seen) == 2 * (len(CATALOG) - (not directed))
+    monkeypatch.setattr(State, "follow", noting)
+    follow_stream(6, list(range(24)), directed, 100, most=10, strategy="auto", **place)
+    assert abandoned >= {"PathTree", "ComponentForest", "MinimumForest", "Colors"}
+    assert ("Condensation" in abandoned) == directed

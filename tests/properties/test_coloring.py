@@ -59,7 +59,8 @@ def test_a_clique_comes_and_goes(place):
     follower.apply([("+", u, v, 1.0) for u, v in pairs])
     assert coloring.count == 70
     follower.apply([("-", 30)])
-    assert (coloring.count, len(coloring.changes()) <= 2) == (69, True)
+    assert coloring.count == 69
+    assert len(coloring.changes()) <= (4 if "client" in place else 2)  # Each shard moves one.
     follower.apply([("-", u, v) for u, v in pairs])
     assert coloring.count == 1
     follower.finish()

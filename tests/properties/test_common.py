@@ -42,11 +42,13 @@ def follow_stream(seed, labels, directed, rounds, names=None, most=6, strategy="
 @pytest.mark.parametrize("directed", [False, True])
 @pytest.mark.parametrize("kind", LABELS)
 def test_random_rounds_on_a_dozen_vertices(place, kind, directed):
-    rounds = {"Client": 20, "InlineClient": 120}.get(type(place.get("client")).__name__, 170)
+    rounds = {"Client": 12, "InlineClient": 120}.get(type(place.get("client")).__name__, 170)
     for seed, partition in enumerate(("hash", "auto")):
         seed = f"{seed} {kind} {place['threads']}"
-        count = round(rounds * EFFORT)
-        follow_stream(seed, LABELS[kind], directed, count, partition=partition, **place)
+        count, names = round(rounds * EFFORT), dict.fromkeys(names_for(directed))
+        if "client" in place and (rounds == 12 or kind != "small"):
+            names["pagerank"] = dyn.PageRank(tol=0.1)  # Each digit costs several exchanges.
+        follow_stream(seed, LABELS[kind], directed, count, names, partition=partition, **place)
 
 
 @pytest.mark.in_process

@@ -24,8 +24,6 @@ class LocalProperty(Property):
     2
     """
 
-    _break_even = 1.0
-
     @staticmethod
     @abstractmethod
     def separates(weight: float) -> bool:

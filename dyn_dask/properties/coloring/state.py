@@ -35,7 +35,10 @@ from dyn_dask.store.store import Store
 _MOVING_ROUNDS = 8
 # The moves that may be tried for a stuck vertex, in an update and from scratch. More takes longer,
 # and saves colours. An update needs more, since a colour that it adds is there to stay.
-_PATIENCE, _FRESH_PATIENCE = 1024, 4
+_PATIENCE, _FRESH_PATIENCE = 128, 4
+# An update may exceed the switch's limit by this factor. By the time that it has selected, most of
+# its work is done, and recomputing would change nearly every colour.
+_RELUCTANCE = 4
 
 
 class Colors(State):
@@ -66,11 +69,14 @@ class Colors(State):
         selected = colors.entries()[0]
         if len(removed) or store.shards > 1:
             selected = selected[store.alive[selected] & store.owned(selected)]
-        counted = len(selected) if store.shards == 1 else 0
-        if counted > min(order.most_selected, order.most_affected):
+        most = _RELUCTANCE * order.most_affected
+        # Counting across shards takes an exchange, which is saved if the limit is out of reach.
+        if most < store.size and sum((yield from gathered(store, len(selected)))) > most:
             return None
+        # A freed colour goes to the highest that can take it, and not up a chain of one each.
+        selected = selected[(-colors.value[selected]).argsort(kind="stable")]
         yield from self._color([selected], _PATIENCE)
-        return self._settle("update", counted)
+        return self._settle("update")
 
     def recompute(self) -> Steps[Work]:
         self.colors.restart()
@@ -165,7 +171,7 @@ class Colors(State):
     def _paint(self, vertices: Array, colors: Array | int) -> None:
         self.team.alone(assign, self.colors, vertices, np.full(len(vertices), colors, np.int32))
 
-    def _settle(self, strategy: str, selected: int = 0) -> Work:
+    def _settle(self, strategy: str) -> Work:
         if self.colors.length[0] == 0:
             return Work(strategy, 0, 0, self._rounds)
         population = np.zeros(max(self._count, len(self._before)), np.int64)
@@ -179,7 +185,7 @@ class Colors(State):
                 population[gap] = population[stray]
         self.population = population[:count]
         changed = count_changed_rows(self.store, self._recolored())
-        return Work(strategy, int(self.colors.length[0]), changed, self._rounds, selected)
+        return Work(strategy, int(self.colors.length[0]), changed, self._rounds)
 
     def _recolored(self) -> Array:
         vertices, old = self.colors.entries()

@@ -100,7 +100,7 @@ class IterativeProperty(Property):
 
     def _plan(self, host: Host) -> Callable[[Store], State]:
         rule = rule_for(self, "strength", 1, _as_strength)
-        favored = self._favoring and self._favoring.favored(host.vertices)
+        favored = self._favoring.favored(host.vertices) if self._favoring else None
         return partial(
             Ranking,
             damping=self._damping,
@@ -115,7 +115,7 @@ class IterativeProperty(Property):
             self._favoring.admit(batch, self._graph.vertices, self._name)
 
     def _news(self, added: Array) -> Array | None:
-        return self._favoring and self._favoring.weights(self._graph.vertices.label[added])
+        return self._favoring.weights(self._graph.vertices.label[added]) if self._favoring else None
 
 
 def _is_number(value: object) -> bool:

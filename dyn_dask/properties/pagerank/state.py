@@ -122,7 +122,7 @@ class Ranking(State):
         return {"vertex": vertices, "rank": ranks, "change": kinds}
 
     def ranks_of(self, vertices: Array) -> Array:
-        return self.walk.ranks.value[vertices] / self.sums.total
+        return self.walk.ranks.value[vertices] / (self.sums.total or 1.0)
 
     def top(self, k: int) -> Rows:
         vertices = np.flatnonzero(self.store.alive)

@@ -36,6 +36,7 @@ class ForestProperty(Property):
 
     _vertex_columns = ("source", "target")
     _column = "cost"
+    _break_even = 0.4
 
     @staticmethod
     @abstractmethod
