@@ -2,8 +2,13 @@
 PYTHON ?= python3
 DEMO := .venv-demo/bin
 DEV := .venv/bin
+GPU := .venv-gpu/bin
+# The driver's major version of CUDA, if there is a GPU.
+CUDA ?= $(shell nvidia-smi 2>/dev/null | sed -n 's/.*CUDA Version: \([0-9]*\).*/\1/p')
+COMMA := ,
+GPU_EXTRA := $(if $(CUDA),gpu-cu$(CUDA),emulation)
 
-.PHONY: demo test lint bench clean
+.PHONY: demo test test-gpu lint bench clean
 
 demo: .venv-demo/ready
 	$(DEMO)/dyn-dask generate graph --scale 18 --out out/demo/graph.parquet
@@ -12,6 +17,10 @@ demo: .venv-demo/ready
 
 test: .venv/ready
 	$(DEV)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal $(ARGS)
+
+# dask-cuda pins an older Dask, so it has an environment of its own.
+test-gpu: .venv-gpu/ready
+	DYN_DASK_TEST_REAL_GPU=$(CUDA) $(GPU)/pytest -m '' tests/gpu $(ARGS)
 
 lint: .venv/ready
 	$(DEV)/ruff check .
@@ -22,11 +31,12 @@ bench: .venv/ready
 	$(DEV)/python -m benchmarks $(ARGS)
 
 clean:
-	rm -rf .venv .venv-demo out
+	rm -rf .venv .venv-demo .venv-gpu out
 
 .venv-demo/ready: REQUIREMENT := .
-.venv/ready: REQUIREMENT := .[dev]
-.venv-demo/ready .venv/ready: pyproject.toml
+.venv/ready: REQUIREMENT := .[dev$(if $(CUDA),$(COMMA)$(GPU_EXTRA))]
+.venv-gpu/ready: REQUIREMENT := .[dev,$(GPU_EXTRA)]
+.venv-demo/ready .venv/ready .venv-gpu/ready: pyproject.toml
 	$(PYTHON) -m venv $(@D)
 	$(@D)/bin/python -m pip install --quiet --editable '$(REQUIREMENT)'
 	touch $@

@@ -5,8 +5,15 @@ import argparse
 from rich.console import Console
 from rich.table import Table
 
-from benchmarks.entries import BATCH_SIZES, ENTRIES
-from benchmarks.measure import Timings, in_own_process, time_product, time_yardstick
+from benchmarks.entries import BATCH_SIZES, ENTRIES, ON_GPU
+from benchmarks.measure import (
+    Timings,
+    finds_gpu,
+    in_own_process,
+    time_cugraph,
+    time_product,
+    time_yardstick,
+)
 from benchmarks.strategies import STRATEGIES, time_strategies
 from benchmarks.workloads import WORKLOADS, Stream
 
@@ -33,13 +40,18 @@ def main() -> None:
             timings = in_own_process(time_strategies, name, stream, options.threads)
             console.print(_strategies_table(f"{name}, verified", timings))
         return
-    store = in_own_process(time_product, None, stream, options.threads)
+    cpu, has_gpu = {"threads": options.threads}, in_own_process(finds_gpu)
+    store = in_own_process(time_product, None, stream, cpu)
     console.print(_table("the store alone", store))
     for name in names:
         yardstick = in_own_process(time_yardstick, name, stream)
-        timings = in_own_process(time_product, name, stream, options.threads)
+        timings = in_own_process(time_product, name, stream, cpu)
         targets = ENTRIES[name].targets if standard else ()
         console.print(_table(f"{name}, verified", timings, yardstick, targets))
+        if has_gpu and name in ON_GPU:
+            on_gpu = in_own_process(time_product, name, stream, {"device": "gpu"})
+            cugraph = in_own_process(time_cugraph, name, stream)
+            console.print(_gpu_table(f"{name} on the GPU, verified", on_gpu, timings, cugraph))
 
 
 def _table(
@@ -58,6 +70,22 @@ def _table(
             table.add_row(*cells)
     if yardstick:
         table.add_row("yardstick", f"{yardstick * 1e3:,.0f}")
+    return table
+
+
+def _gpu_table(title: str, gpu: Timings, cpu: Timings, cugraph: float | None) -> Table:
+    table = Table(
+        title=title,
+        caption="times faster than each; cuGraph is absent"
+        if cugraph is None
+        else "times faster than each",
+    )
+    for heading in ("batch", "median ms", "GPU from scratch", "CPU", "cuGraph"):
+        table.add_column(heading, justify="right")
+    for size, seconds in (*gpu.batches.items(), (None, gpu.scratch)):
+        rivals = gpu.scratch, cpu.batches.get(size, cpu.scratch), cugraph
+        cells = (f"{rival / seconds:,.2f}" if rival else "" for rival in rivals)
+        table.add_row(f"{size:,}" if size else "from scratch", f"{seconds * 1e3:,.3f}", *cells)
     return table
 
 

@@ -108,3 +108,9 @@ ENTRIES = {
     "pagerank": Entry(lambda _: dyn.PageRank(), power_iteration, near_ranks, (8, 4, 3, 2.5, 2)),
     "coloring": Entry(lambda _: dyn.Coloring(), greedy, as_few_colors, (20000, 5000, 700, 80, 10)),
 }
+# Those that are also measured on a GPU, and cuGraph's calls for them.
+ON_GPU = ("sssp", "pagerank", "coloring")
+CUGRAPH = {
+    "sssp": lambda cugraph, graph, source: cugraph.sssp(graph, source),
+    "pagerank": lambda cugraph, graph, _: cugraph.pagerank(graph, tol=1e-6),
+}

@@ -1,6 +1,7 @@
 """The measurements. Each runs in a new process, so that none inherits another's heap."""
 
 import gc
+import importlib.util
 import multiprocessing
 import time
 from collections.abc import Callable
@@ -13,7 +14,7 @@ import psutil
 from scipy.sparse import csr_array
 
 import dyn_dask as dyn
-from benchmarks.entries import BATCH_SIZES, ENTRIES, Problem
+from benchmarks.entries import BATCH_SIZES, CUGRAPH, ENTRIES, Problem
 from benchmarks.workloads import Stream
 
 REPEATS = 5
@@ -35,22 +36,45 @@ def in_own_process(function: Callable[..., Any], *args: Any) -> Any:
         return pool.submit(function, *args).result()
 
 
+def finds_gpu() -> bool:
+    try:
+        dyn.Graph.from_edges([0], [1], device="gpu").close()
+    except dyn.DeviceError:
+        return False
+    return True
+
+
+def time_cugraph(name: str, stream: Stream) -> float | None:
+    """None if cuGraph is not installed, or lacks the property."""
+    if name not in CUGRAPH or not importlib.util.find_spec("cugraph"):
+        return None
+    cudf, cugraph = map(importlib.import_module, ("cudf", "cugraph"))
+    edges, graph = (
+        cudf.DataFrame(stream.window()._asdict()),
+        cugraph.Graph(directed=stream.directed),
+    )
+    weight = "weight" if name == "sssp" else None
+    graph.from_cudf_edgelist(edges, "source", "target", weight=weight, store_transposed=not weight)
+    samples = [_seconds(CUGRAPH[name], cugraph, graph, stream.source) for _ in range(REPEATS + 1)]
+    return median(samples[1:])
+
+
 def time_yardstick(name: str, stream: Stream) -> float:
     problem = _problem(stream, np.unique(stream.window()[:2]))
     return median([_seconds(ENTRIES[name].yardstick, problem) for _ in range(REPEATS + 1)][1:])
 
 
-def time_product(name: str | None, stream: Stream, threads: int | None) -> Timings:
+def time_product(name: str | None, stream: Stream, place: dict[str, Any]) -> Timings:
     """Time one property, or the store alone, and then check the result."""
     entry = ENTRIES[name] if name else None
-    with dyn.Graph.from_edges([0], [1], directed=stream.directed) as tiny:  # Loads the kernels.
+    with dyn.Graph.from_edges([0], [1], directed=stream.directed, **place) as tiny:  # Warms up.
         if entry:
             tiny.track(entry.make(0))
         tiny.apply(dyn.Batch(insert=([1], [2]), delete=([0], [1])))
 
     loaded = stream.window()
     before = _resident_bytes()
-    graph = dyn.Graph.from_edges(*loaded, directed=stream.directed, threads=threads)
+    graph = dyn.Graph.from_edges(*loaded, directed=stream.directed, **place)
     tracked = graph.track(entry.make(stream.source)) if entry else None
     bytes_per_edge = (_resident_bytes() - before) / graph.num_edges
 

@@ -13,7 +13,7 @@ The names in `__all__` are the public surface. Every submodule is private.
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from dyn_dask.errors import ClusterError, DynDaskError, InputError, VerificationError
+from dyn_dask.errors import ClusterError, DeviceError, DynDaskError, InputError, VerificationError
 
 if TYPE_CHECKING:
     from dyn_dask.checking import Snapshot, check_property
@@ -40,6 +40,7 @@ __all__ = [
     "ClusterError",
     "Coloring",
     "Components",
+    "DeviceError",
     "DynDaskError",
     "ForestProperty",
     "Graph",

@@ -29,6 +29,10 @@ class ClusterError(DynDaskError):
     """The Dask cluster cannot serve the graph: it is closed, or a worker is gone."""
 
 
+class DeviceError(DynDaskError):
+    """The GPU cannot serve the graph: it or its software is missing, or its memory is full."""
+
+
 def check_choice(option: str, value: object, choices: tuple[str, ...]) -> None:
     if not isinstance(value, str) or value not in choices:
         raise InputError(f"{option} is {value!r}; choose one of {', '.join(choices)}")

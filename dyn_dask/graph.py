@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Self, TypeVar
 
 import numpy as np
 
-from dyn_dask.engines.coordinator import Coordinator, Setting
+from dyn_dask.engines.coordinator import Coordinator
 from dyn_dask.engines.engine import Blueprint
+from dyn_dask.engines.setting import Setting
 from dyn_dask.engines.shard import Shard
 from dyn_dask.errors import InputError
 from dyn_dask.parallel.arrays import Array
@@ -65,6 +66,7 @@ class Graph:
         threads: int | None = None,
         client: Client | None = None,
         partition: str = "auto",
+        device: str = "cpu",
     ) -> Self:
         """A graph of the edges `src[i]` to `dst[i]`, given as lists or arrays.
 
@@ -75,8 +77,9 @@ class Graph:
             threads: The most threads per shard. By default, the cores that it has to itself.
             client: Shard the graph over the workers of this Dask client.
             partition: How vertices are dealt to shards: `auto`, `hash` or `range`.
+            device: `cpu`, or `gpu` to keep each shard on an NVIDIA GPU.
         """
-        setting = Setting.checked(threads, client, partition)
+        setting = Setting.checked(threads, client, partition, device)
         source, target, weights = edge_columns("from_edges", src, dst, weight)
         check_finite(weights, "from_edges")
         isolated = label_column([] if vertices is None else vertices, "vertices")

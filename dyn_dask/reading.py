@@ -10,8 +10,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from dyn_dask.engines.coordinator import Coordinator, Setting
+from dyn_dask.engines.coordinator import Coordinator
 from dyn_dask.engines.engine import Blueprint
+from dyn_dask.engines.setting import Setting
 from dyn_dask.errors import EdgeError, InputError
 from dyn_dask.formats.changes import Changes
 from dyn_dask.formats.detect import open_table
@@ -43,6 +44,7 @@ def read_graph(
     threads: int | None = None,
     client: Client | None = None,
     partition: str = "auto",
+    device: str = "cpu",
 ) -> Graph:
     """The graph in a file, or in all the files that a glob matches.
 
@@ -55,7 +57,7 @@ def read_graph(
     The other arguments are those of `Graph.from_edges`. With a `client`, the workers read Parquet
     files themselves, and so must find them under the same path.
     """
-    setting = Setting.checked(threads, client, partition)
+    setting = Setting.checked(threads, client, partition, device)
     return GraphFiles(path, directed, columns, format).load(duplicates, setting)
 
 

@@ -78,13 +78,13 @@ def changes(
         raise InputError("--insert-share is nan; give a number from 0 to 1")
     from dyn_dask import synthetic
     from dyn_dask.cli.results import check_no_input_among
-    from dyn_dask.engines.coordinator import Setting
+    from dyn_dask.engines.setting import Setting
     from dyn_dask.formats.writing import has_header, write_table
     from dyn_dask.reading import GraphFiles
 
     files = GraphFiles(path, directed, columns, format)
     check_no_input_among([out], files.files)
-    with announcing_compilation(), files.load("min", Setting(None, None, "auto")) as loaded:
+    with announcing_compilation(), files.load("min", Setting()) as loaded:
         # Sorted, so that the result does not depend on the order within the store.
         frame = loaded.to_pandas().sort_values(["source", "target"])
     edges = synthetic.EdgeList(*(frame[name].to_numpy() for name in frame))

@@ -27,16 +27,16 @@ def info(
       dyn-dask info closures.txt --changes
     """
     from dyn_dask.cli.describing import describe_graph
-    from dyn_dask.engines.coordinator import Setting
+    from dyn_dask.engines.setting import Setting
     from dyn_dask.reading import GraphFiles, holds_changes
 
     if changes or change_columns or (not format and holds_changes(path, columns)):
         say(_describe_changes(path, change_columns or columns))
         return
     files = GraphFiles(path, directed, columns, format)
-    with announcing_compilation(), files.load(duplicates, Setting(None, None, "auto")) as graph:
+    with announcing_compilation(), files.load(duplicates, Setting()) as graph:
         say(describe_graph(path, files, graph))
-        if (lightest := graph._core.lightest_edge()) and lightest[2] < 0:
+        if lightest := graph._core.negative_edge():
             say(f"  some weights are negative, down to {lightest[2]:g}")
 
 

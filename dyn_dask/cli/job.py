@@ -13,7 +13,8 @@ from dyn_dask.cli.describing import describe_graph
 from dyn_dask.cli.results import Results
 from dyn_dask.cli.terminal import announcing_compilation, counted, duration, progress_bar, say
 from dyn_dask.cli.tracking import Tracking
-from dyn_dask.engines.coordinator import STRATEGIES, Setting
+from dyn_dask.engines.coordinator import STRATEGIES
+from dyn_dask.engines.setting import Setting
 from dyn_dask.errors import check_choice
 from dyn_dask.graph import Graph
 from dyn_dask.reading import ChangeFiles, GraphFiles
@@ -30,13 +31,16 @@ class Where(NamedTuple):
     workers: int | None
     scheduler: str | None
     partition: str
+    device: str
 
     def client(self) -> contextlib.AbstractContextManager[Client | None]:
         if self.workers is None and self.scheduler is None:
             return contextlib.nullcontext()
         from dyn_dask.engines.dask.cluster import connect, local_cluster
 
-        return local_cluster(self.workers) if self.workers else connect(str(self.scheduler))
+        if self.workers:
+            return local_cluster(self.workers, self.device)
+        return connect(str(self.scheduler))
 
 
 @dataclass
@@ -53,7 +57,7 @@ class Job:
 
     def run(self) -> None:
         check_choice("--strategy", self.strategy, STRATEGIES)
-        setting = Setting.checked(self.where.threads, None, self.where.partition)
+        setting = Setting.checked(self.where.threads, None, self.where.partition, self.where.device)
         if self.results:
             changes = (file for group in self.changes for file in group.files)
             self.results.prepare([*self.files.files, *changes])

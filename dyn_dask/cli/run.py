@@ -57,6 +57,9 @@ def run(
     partition: Annotated[
         str, Option(metavar="NAME", help="How a cluster shares the vertices: auto, hash or range.")
     ] = "auto",
+    device: Annotated[
+        str, Option(metavar="NAME", help="cpu, or gpu for sssp, bfs, pagerank and coloring.")
+    ] = "cpu",
 ) -> None:
     """Track properties of a graph through files of changes.
 
@@ -77,7 +80,7 @@ def run(
     from dyn_dask.cli.tracking import Tracking
     from dyn_dask.reading import ChangeFiles, GraphFiles
 
-    tracking = Tracking(track, source, settings or [])
+    tracking = Tracking(track, source, settings or [], device)
     Job(
         path,
         GraphFiles(path, directed, columns, format),
@@ -87,5 +90,5 @@ def run(
         strategy,
         Results(out, out_format, tracking.names, emit_changes) if out else None,
         verify,
-        Where(threads, workers, scheduler, partition),
+        Where(threads, workers, scheduler, partition, device),
     ).run()

@@ -4,6 +4,7 @@ import inspect
 import json
 from typing import Any
 
+from dyn_dask.engines.setting import check_device
 from dyn_dask.errors import InputError, check_choice
 from dyn_dask.graph import Graph
 from dyn_dask.properties.catalog import CATALOG
@@ -14,7 +15,9 @@ from dyn_dask.store.columns import is_plain_integer, is_text
 class Tracking:
     """Checks the flags at once, and makes the properties when there is a graph."""
 
-    def __init__(self, track: list[str], source: str | None, settings: list[str]) -> None:
+    def __init__(
+        self, track: list[str], source: str | None, settings: list[str], device: str
+    ) -> None:
         names = [name.strip() for item in track for name in item.split(",")]
         for name in names:
             check_choice("a name in --track", name, tuple(CATALOG))
@@ -24,7 +27,7 @@ class Tracking:
         for name, arguments in self._arguments.items():
             if "source" in _parameters(name) and arguments.setdefault("source", source) is None:
                 raise InputError(f"{name} needs a vertex to start from; give --source")
-            CATALOG[name](**arguments)
+            check_device(CATALOG[name](**arguments), name, device)
 
     @property
     def names(self) -> list[str]:

@@ -7,16 +7,14 @@ import itertools
 import threading
 import time
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, NamedTuple
-
-import numpy as np
+from typing import Any
 
 from dyn_dask.engines.engine import Blueprint, Engine, Outcomes
 from dyn_dask.engines.local import LocalEngine
+from dyn_dask.engines.setting import Setting, check_device
 from dyn_dask.engines.shard import STORE, Shard
 from dyn_dask.engines.switch import Switch
 from dyn_dask.errors import DynDaskError, InputError, VerificationError, check_choice
-from dyn_dask.parallel.team import available_cores
 from dyn_dask.properties.steps import EXCHANGE_SECONDS
 from dyn_dask.properties.template import RECOMPUTE, UPDATE, Order, Property
 from dyn_dask.report import PropertyReport, Report
@@ -25,36 +23,16 @@ from dyn_dask.store.edits import VertexChanges
 from dyn_dask.store.kernels import DUPLICATE_RULES
 from dyn_dask.store.vertices import Edits, Vertices
 
-if TYPE_CHECKING:
-    from distributed import Client
-
 STRATEGIES = ("auto", "update", "recompute")
-PARTITIONS = ("auto", "hash", "range")
-_MAX_THREADS = 1024
-
-
-class Setting(NamedTuple):
-    """Where a graph runs."""
-
-    threads: int | None
-    client: Client | None
-    partition: str
-
-    @classmethod
-    def checked(cls, threads: int | None, client: Client | None, partition: str) -> Setting:
-        check_choice("partition", partition, PARTITIONS)
-        if threads is not None and not (
-            isinstance(threads, int | np.integer) and 1 <= threads <= _MAX_THREADS
-        ):
-            raise InputError(f"threads is {threads!r}; give an integer from 1 to {_MAX_THREADS}")
-        return cls(threads and int(threads), client, partition)
 
 
 class Coordinator:
     """Turns labels into ids, checks a batch before any shard sees it, and undoes one that fails."""
 
-    def __init__(self, engine: Engine, vertices: Vertices, directed: bool, num_edges: int) -> None:
-        self.engine, self.vertices = engine, vertices
+    def __init__(
+        self, engine: Engine, vertices: Vertices, directed: bool, num_edges: int, device: str
+    ) -> None:
+        self.engine, self.vertices, self.device = engine, vertices, device
         self.directed, self.num_edges = directed, num_edges
         self.version = 0
         self.properties: dict[str, Property] = {}
@@ -69,12 +47,13 @@ class Coordinator:
         check_choice("duplicates", blueprint.duplicates, DUPLICATE_RULES)
         engine: Engine
         if setting.client is None:
-            engine, vertices = LocalEngine.load(blueprint, setting.threads or available_cores())
+            engine, vertices = LocalEngine.load(blueprint, setting)
         else:
             from dyn_dask.engines.dask.loading import load
 
-            engine, vertices = load(blueprint, setting.client, setting.threads, setting.partition)
-        return cls(engine, vertices, blueprint.directed, sum(engine.each(Shard.count_edges)))
+            engine, vertices = load(blueprint, setting.client, setting)
+        edges = sum(engine.each(Shard.count_edges))
+        return cls(engine, vertices, blueprint.directed, edges, setting.device)
 
     def reading(self) -> Coordinator:
         """A context in which the graph is open and no other thread uses it."""
@@ -97,8 +76,8 @@ class Coordinator:
     def ask(self, name: str, question: Callable[..., Any], *args: Any) -> Any:
         return self.engine.one(None, Shard.ask, name, question, *args)
 
-    def lightest_edge(self) -> tuple[int, int, float] | None:
-        edges = filter(None, self.engine.each(Shard.lightest_edge))
+    def negative_edge(self) -> tuple[int, int, float] | None:
+        edges = filter(None, self.engine.each(Shard.negative_edge))
         return min(edges, key=lambda edge: edge[2], default=None)
 
     def track(self, prop: Property, name: str) -> None:
@@ -109,6 +88,7 @@ class Coordinator:
                 raise InputError(f"{prop!r} is already tracked; make a new one")
             if name in self.properties:
                 raise InputError(f"{name!r} is already tracked; pass another name= to track")
+            check_device(prop, name, self.device)
             make = prop._plan(self)
             try:
                 outcomes = self.engine.run(Shard.track, name, make)
@@ -192,7 +172,9 @@ class Coordinator:
     def copy(self) -> Coordinator:
         with self.reading():
             vertices = copy.deepcopy(self.vertices)
-            twin = Coordinator(self.engine.copy(), vertices, self.directed, self.num_edges)
+            twin = Coordinator(
+                self.engine.copy(), vertices, self.directed, self.num_edges, self.device
+            )
             twin.version, twin._attempts = self.version, self._attempts
             twin.properties = {name: p._copied_to(twin) for name, p in self.properties.items()}
             twin._switches = copy.deepcopy(self._switches)

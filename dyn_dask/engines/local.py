@@ -6,12 +6,15 @@ from typing import Any, Self
 
 from dyn_dask.engines.engine import Blueprint, Engine, Outcomes, Result
 from dyn_dask.engines.numbering import distinct, encode, label_columns, repeated_edge
+from dyn_dask.engines.setting import Setting
 from dyn_dask.engines.shard import Shard
-from dyn_dask.parallel.team import Team
+from dyn_dask.parallel import gpu
+from dyn_dask.parallel.team import Team, available_cores
 from dyn_dask.properties.steps import Rounds, Steps, addressed
 from dyn_dask.properties.template import Order
+from dyn_dask.store.base import Placement
 from dyn_dask.store.edits import NO_EDGES, VertexChanges, concatenate, in_order
-from dyn_dask.store.store import DuplicateEdgeError, Placement, Store
+from dyn_dask.store.store import DuplicateEdgeError, Store
 from dyn_dask.store.vertices import Edits, Vertices
 
 
@@ -20,8 +23,10 @@ class LocalEngine(Engine):
         self.shard = shard
 
     @classmethod
-    def load(cls, blueprint: Blueprint, threads: int) -> tuple[Self, Vertices]:
-        team = Team(threads)
+    def load(cls, blueprint: Blueprint, setting: Setting) -> tuple[Self, Vertices]:
+        if setting.device == "gpu":
+            gpu.check()
+        team = Team(setting.threads or available_cores())
         parts = [part() if callable(part) else part for part in blueprint.parts]
         vertices = Vertices(distinct(label_columns(parts)), team)
         # Each part is let go as soon as it is encoded, which halves the peak.
@@ -39,7 +44,7 @@ class LocalEngine(Engine):
         except DuplicateEdgeError as error:
             u, v = map(vertices.name, error.args)
             raise repeated_edge(u, v, blueprint.duplicates) from None
-        return cls(Shard(store)), vertices
+        return cls(Shard(store, setting.device)), vertices
 
     def run(self, start: Callable[..., dict[str, Steps[Any]]], *args: Any) -> Outcomes:
         rounds = Rounds(start(self.shard, *args))

@@ -9,22 +9,27 @@ from dyn_dask.parallel.arrays import Array
 from dyn_dask.properties.steps import Steps, at_once
 from dyn_dask.properties.template import Order, State
 from dyn_dask.store.audit import Audit, audit
+from dyn_dask.store.base import BaseStore
 from dyn_dask.store.edits import Edges, VertexChanges, concatenate
-from dyn_dask.store.store import Store, list_edges
+from dyn_dask.store.store import Store
 
 # The name under which the store reports, beside the properties. No property may have it.
 STORE = ""
 
 
 class Shard:
-    def __init__(self, store: Store) -> None:
-        self.store = store
+    def __init__(self, store: Store, device: str) -> None:
+        self.store: BaseStore = store
+        if device == "gpu":
+            from dyn_dask.store.device import DeviceStore
+
+            self.store = DeviceStore(store)
         self.states: dict[str, State] = {}
         self._batch: int | None = None  # The one whose journals are open.
 
     # These return steps, which an engine runs on every shard together.
 
-    def track(self, name: str, make: Callable[[Store], State]) -> dict[str, Steps[Any]]:
+    def track(self, name: str, make: Callable[[Any], State]) -> dict[str, Steps[Any]]:
         self.states[name] = make(self.store)
         return {name: self.states[name].compute()}
 
@@ -62,20 +67,19 @@ class Shard:
         return question(self.states[name], *args)
 
     def audit(self) -> Audit:
-        return audit(self.store)
+        return audit(self.store.on_host())
 
     def edges(self) -> Edges:
-        return concatenate(list(self.store.edges()))
+        return concatenate(list(self.store.on_host().edges()))
 
     def count_edges(self) -> int:
         return self.store.count_edges()
 
-    def lightest_edge(self) -> tuple[int, int, float] | None:
-        return self.store.lightest_edge()
+    def negative_edge(self) -> tuple[int, int, float] | None:
+        return self.store.negative_edge()
 
     def has_edge(self, u: int, v: int) -> bool:
-        ends = np.array([[u], [v]], np.int32)
-        return not np.isnan(self.store.weights(*ends)[0])
+        return self.store.has_edge(u, v)
 
     def neighbors(self, v: int) -> Array:
-        return list_edges(self.store.graph.outgoing, np.array([v], np.int32)).target
+        return self.store.edges_at(np.array([v], np.int32)).target

@@ -22,6 +22,7 @@ from typing import Any, TypeVar, cast
 
 import locket
 import numba
+import numpy as np
 from numba.core import event
 from numba.core.compiler_lock import global_compiler_lock
 
@@ -83,14 +84,23 @@ class EntryPoints(dict[Callable[..., Any], Callable[..., Any]]):
         started = time.perf_counter()
         entry = kernel.compile(signature)
         _compiling.seconds += time.perf_counter() - started
+        passed: set[Any] = set()
 
         def checked(*args: Any) -> Any:
-            if tuple(map(numba.typeof, args)) != signature:
+            if (kinds := _kind(args)) not in passed and tuple(map(numba.typeof, args)) != signature:
                 raise TypeError(f"{kernel.__name__} was given other types than {signature}")
+            passed.add(kinds)
             return entry(*args)
 
         self[kernel] = checked if numba.config.BOUNDSCHECK else entry
         return self[kernel]
+
+
+def _kind(value: Any) -> Any:
+    """All that decides a value's numba type, and far quicker to find."""
+    if isinstance(value, np.ndarray):
+        return value.dtype, value.ndim, value.flags.num
+    return type(value), *(map(_kind, value) if isinstance(value, tuple) else ())
 
 
 @contextlib.contextmanager

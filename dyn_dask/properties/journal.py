@@ -32,6 +32,11 @@ class Journal(NamedTuple):
     def entries(self) -> tuple[Array, Array]:
         return self.vertex[: self.length[0]], self.old[: self.length[0]]
 
+    def changed(self) -> Array:
+        """The vertices that do not have their old value."""
+        vertices, old = self.entries()
+        return vertices[old != self.value[vertices]]
+
     def clear(self) -> None:
         count, self.length[0] = self.length[0], 0
         self.listed[slice(None) if count == len(self.listed) else self.vertex[:count]] = False

@@ -16,7 +16,7 @@ import numpy as np
 
 from dyn_dask.parallel.arrays import Array
 from dyn_dask.parallel.jit import clock
-from dyn_dask.store.store import Store
+from dyn_dask.store.base import BaseStore
 
 Result = TypeVar("Result")
 
@@ -38,9 +38,9 @@ def to_others(rows: Array) -> Outbox:
     return {OTHERS: rows} if len(rows) else {}
 
 
-def to_owners(store: Store, vertices: Array, rows: Array) -> Outbox:
+def to_owners(store: BaseStore, vertices: Array, rows: Array) -> Outbox:
     """Each row, addressed to the owner of its vertex."""
-    owners = store.graph.owner[vertices]
+    owners = store.owners[vertices]
     return {int(shard): rows[owners == shard] for shard in np.flatnonzero(np.bincount(owners))}
 
 
@@ -49,7 +49,7 @@ def from_all(value: Any) -> Steps[list[Any]]:
     return (yield {EVERYONE: value}) or []
 
 
-def gathered(store: Store, value: Any) -> Steps[list[Any]]:
+def gathered(store: BaseStore, value: Any) -> Steps[list[Any]]:
     """The same, without an exchange if there is only one shard."""
     return [value] if store.shards == 1 else (yield from from_all(value))
 
@@ -61,13 +61,13 @@ def agreed(*arrays: Array) -> Steps[bool]:
 
 
 def merged_up(
-    store: Store, value: Result, merge: Callable[[list[Result]], Result]
+    store: BaseStore, value: Result, merge: Callable[[list[Result]], Result]
 ) -> Steps[Result]:
     """Every shard's `value`, merged in a tree so that none receives more than a few at a time.
 
     All shards make the last merge for themselves, which saves a round. So it must not vary.
     """
-    shard, span = store.graph.shard, 1
+    shard, span = store.shard, 1
     while span * _FAN_IN < store.shards:
         inbox = yield {} if shard % span else {shard - shard % (span * _FAN_IN): value}
         value, span = merge(inbox) if inbox else value, span * _FAN_IN
@@ -88,7 +88,7 @@ def together(*steps: Steps[Any]) -> Steps[list[Any]]:
     return [rounds.finished[str(number)].value for number in range(len(steps))]
 
 
-def timed(store: Store, steps: Steps[Result]) -> Steps[tuple[Result, float]]:
+def timed(store: BaseStore, steps: Steps[Result]) -> Steps[tuple[Result, float]]:
     """The result of some steps, and the seconds that they cost."""
     seconds, inbox = 0.0, None
     while True:

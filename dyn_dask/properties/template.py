@@ -19,10 +19,10 @@ from dyn_dask.errors import DynDaskError, EdgeError, InputError
 from dyn_dask.parallel.arrays import Array
 from dyn_dask.parallel.team import Team
 from dyn_dask.properties.steps import Steps, timed
+from dyn_dask.store.base import BaseStore
 from dyn_dask.store.batch import Batch
 from dyn_dask.store.columns import is_text
 from dyn_dask.store.edits import NO_VERTEX
-from dyn_dask.store.store import Store
 from dyn_dask.store.vertices import Vertices
 
 if TYPE_CHECKING:
@@ -67,7 +67,7 @@ class State(ABC):
     of the others' values, so any one shard can answer a query.
     """
 
-    def __init__(self, store: Store) -> None:
+    def __init__(self, store: BaseStore) -> None:
         self.store = store
         self.team = Team(store.team.threads)
 
@@ -131,7 +131,7 @@ class Host(Protocol):
     def ask(self, name: str, question: Callable[..., Any], *args: Any) -> Any:
         """`question(state, *args)`, for the state of the property `name` on one shard."""
 
-    def lightest_edge(self) -> tuple[int, int, float] | None: ...
+    def negative_edge(self) -> tuple[int, int, float] | None: ...
 
 
 class Property(ABC):
@@ -174,7 +174,7 @@ class Property(ABC):
         return f"{type(self).__name__}()"
 
     @abstractmethod
-    def _plan(self, host: Host) -> Callable[[Store], State]:
+    def _plan(self, host: Host) -> Callable[[Any], State]:
         """Check that the graph suits this property, and return what makes its state on a shard."""
 
     def _summary(self) -> str:
@@ -183,6 +183,9 @@ class Property(ABC):
 
     def _admit(self, batch: Batch) -> None:  # noqa: B027
         """Raise `InputError` if this property forbids something in the batch."""
+
+    def _has_gpu_kernels(self) -> bool:
+        return False
 
     def _news(self, added: Array) -> Any:
         """What the state has to be told about a batch's new vertices, if anything."""
@@ -219,7 +222,7 @@ class Property(ABC):
 
 
 def refuse_negative_edges(host: Host, reason: str) -> None:
-    if (edge := host.lightest_edge()) and edge[2] < 0:
+    if edge := host.negative_edge():
         u, v = map(host.vertices.name, edge[:2])
         raise EdgeError.about(u, v, f"has weight {edge[2]}, but {reason}")
 
@@ -232,7 +235,7 @@ def refuse_negative_events(batch: Batch, reason: str) -> None:
         )
 
 
-def vertex_changes(store: Store, updated: Array) -> tuple[Array, Array]:
+def vertex_changes(store: BaseStore, updated: Array) -> tuple[Array, Array]:
     """The vertices whose rows the last batch changed, given those with new values, and how."""
     added, removed = store.vertex_changes.added, store.vertex_changes.removed
     if len(added) or len(removed):
@@ -241,7 +244,7 @@ def vertex_changes(store: Store, updated: Array) -> tuple[Array, Array]:
     return np.concatenate([added, updated, removed]), kinds
 
 
-def count_changed_rows(store: Store, updated: Array) -> int:
+def count_changed_rows(store: BaseStore, updated: Array) -> int:
     """The length of `vertex_changes`."""
     added, removed = store.vertex_changes.added, store.vertex_changes.removed
     if len(added) + len(removed) == 0:

@@ -1,7 +1,6 @@
 """A shard's part of the graph: the edges of the vertices that it owns."""
 
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
 
 import numpy as np
 
@@ -10,14 +9,12 @@ from dyn_dask.parallel.arrays import Array, grown
 from dyn_dask.parallel.team import Team
 from dyn_dask.store import kernels
 from dyn_dask.store.adjacency import NO_SLOT
+from dyn_dask.store.base import BaseStore, EdgeCounts, Placement
 from dyn_dask.store.edits import (
-    DROPPED,
     NO_VERTICES,
     Edges,
-    Events,
     NetChanges,
     VertexChanges,
-    concatenate,
     take,
 )
 from dyn_dask.store.kernels import DUPLICATE_RULES, Topology
@@ -29,27 +26,12 @@ _NO_CHANGES = NetChanges(NO_VERTICES, NO_VERTICES, np.zeros(0), np.zeros(0))
 _REPLACE = DUPLICATE_RULES.index("last")
 
 
-class Placement(NamedTuple):
-    """Which shard of how many a store is, and each vertex's shard if there are several."""
-
-    shard: int = 0
-    shards: int = 1
-    owner: Array = np.zeros(0, np.int16)
-
-
-class EdgeCounts(NamedTuple):
-    inserted: int
-    deleted: int
-    reweighted: int
-    ignored: int
-
-
 class DuplicateEdgeError(DynDaskError):
     """The rule for duplicates cannot merge the repeats of the edge whose two ids are `args`."""
 
 
-class Store:
-    """The edges of one shard, and the journal of the last batch."""
+class Store(BaseStore):
+    """The edges of one shard in host memory, and the journal of the last batch."""
 
     def __init__(
         self,
@@ -61,11 +43,8 @@ class Store:
         team: Team,
         placement: Placement,
     ) -> None:
-        self.team = team
-        self.shards = placement.shards
-        self.alive = grown(np.zeros(0, np.bool_), size, True)
+        super().__init__(size, directed, team, placement)
         self.changes = _NO_CHANGES
-        self.vertex_changes = VertexChanges(size)
         self._clash = np.full(1, -1)
 
         def pool(*columns: Array) -> Adjacency:
@@ -78,58 +57,36 @@ class Store:
 
         outgoing = pool(edges.source) if directed else pool(edges.source, edges.target)
         incoming = pool(edges.target) if directed else outgoing
-        owner = placement.owner.copy()
-        self.graph = Topology(outgoing, incoming, directed, placement.shard, owner)
+        self.graph = Topology(outgoing, incoming, directed, self.shard, self.owners)
         self._write(edges, DUPLICATE_RULES.index(duplicates))
         if (row := self._clash[0]) >= 0:
             raise DuplicateEdgeError(int(edges.source[row]), int(edges.target[row]))
         if outgoing.block["degree"].sum() < 0.8 * len(edges.source) * (2 - directed) / self.shards:
             self._repack(spare=0)  # The blocks were sized with room for the duplicates.
 
-    @property
-    def size(self) -> int:
-        """One more than the highest vertex id."""
-        return len(self.alive)
+    @classmethod
+    def around(cls, other: BaseStore, outgoing: Adjacency, incoming: Adjacency) -> "Store":
+        """A store to read from, with the vertices of another and these edges."""
+        store, placement = cls.__new__(cls), Placement(other.shard, other.shards, other.owners)
+        BaseStore.__init__(store, 0, other.directed, other.team, placement)
+        store.alive = other.alive
+        store.graph = Topology(outgoing, incoming, other.directed, other.shard, store.owners)
+        return store
 
-    def owned(self, vertices: Array) -> Array:
-        """Which of `vertices` this shard owns."""
-        if self.shards == 1:
-            return np.ones(len(vertices), np.bool_)
-        return self.graph.owner[vertices] == self.graph.shard
+    def on_host(self) -> "Store":
+        return self
 
     def begin(self, vertices: VertexChanges) -> None:
-        """Open the journal of a new batch, and apply its changes to vertices."""
-        self.changes, self.vertex_changes = _NO_CHANGES, vertices
+        self.changes = _NO_CHANGES
         if vertices.size > len(self.alive):
             self._replace_pools(lambda old: Adjacency(grown(old.block, vertices.size), *old[1:]))
-            self.alive = grown(self.alive, vertices.size)
-        if len(vertices.added):
-            self.alive[vertices.added] = True
-        if len(vertices.removed):
-            self.alive[vertices.removed] = False
+        super().begin(vertices)
 
     def place(self, vertices: Array, owners: Array) -> None:
-        """Record which shards own the new `vertices`."""
-        if self.shards > 1:
-            self.graph = self.graph._replace(owner=grown(self.graph.owner, self.size))
-            self.graph.owner[vertices] = owners
-
-    def dropped_edges(self) -> Events:
-        """The events that delete the stored edges of this batch's removed vertices."""
-        cleared, cleared_at = self.vertex_changes.cleared, self.vertex_changes.cleared_at
-        parts = []
-        for backward in range(1 + self.graph.directed):
-            adjacency = self.graph.incoming if backward else self.graph.outgoing
-            u, v, _ = list_edges(adjacency, cleared)
-            if not self.graph.directed:
-                u, v = np.minimum(u, v), np.maximum(u, v)
-            position = np.repeat(cleared_at, adjacency.block["degree"][cleared])
-            ends = (v, u) if backward else (u, v)
-            parts.append(Events(*ends, np.full(len(u), DROPPED), position))
-        return concatenate(parts)
+        super().place(vertices, owners)
+        self.graph = self.graph._replace(owner=self.owners)
 
     def apply(self, events: Edges) -> EdgeCounts:
-        """Reduce events to their net changes, and write those."""
         n = len(events.source)
         net = NetChanges(np.empty(4 * n, np.int32), np.empty(n, np.int32), np.empty(n), np.empty(n))
         n, *counts = self.team.run(n, kernels.reduce_events, self.graph, events, net)
@@ -139,18 +96,17 @@ class Store:
         return EdgeCounts(*counts)
 
     def undo(self) -> None:
-        """Take back as much of the open batch as was applied."""
         self._write(Edges(*self.changes[:3]), _REPLACE)
-        added, removed = self.vertex_changes.added, self.vertex_changes.removed
-        self.alive[added[added < self.size]] = False
-        self.alive[removed] = True
-        self.changes, self.vertex_changes = _NO_CHANGES, VertexChanges(self.size)
+        self.changes = _NO_CHANGES
+        super().undo()
 
-    def weights(self, source: Array, target: Array) -> Array:
-        """The weight of each edge from an owned `source`, or ABSENT."""
-        edges = Edges(source, target, np.empty(len(source)))
-        kernels.find_weights(self.graph.outgoing, edges)
-        return edges.weight
+    def has_edge(self, u: int, v: int) -> bool:
+        edge = Edges(np.array([u], np.int32), np.array([v], np.int32), np.empty(1))
+        kernels.find_weights(self.graph.outgoing, edge)
+        return not np.isnan(edge.weight[0])
+
+    def edges_at(self, vertices: Array, backward: bool = False) -> Edges:
+        return list_edges(self.graph.incoming if backward else self.graph.outgoing, vertices)
 
     def edges(self) -> Iterator[Edges]:
         """The edges whose source this shard owns, each once, a part at a time."""
@@ -158,7 +114,6 @@ class Store:
             yield part if self.graph.directed else take(part, part.source <= part.target)
 
     def count_edges(self) -> int:
-        """The number of edges that `edges` gives."""
         if self.graph.directed:
             return int(self.graph.outgoing.block["degree"].sum())
         return kernels.count_ascending(self.graph.outgoing)
@@ -167,9 +122,9 @@ class Store:
         """A vertex with the most edges out."""
         return int(self.graph.outgoing.block["degree"].argmax())
 
-    def lightest_edge(self) -> tuple[int, int, float] | None:
+    def negative_edge(self) -> tuple[int, int, float] | None:
         u, slot = kernels.lightest_slot(self.graph.outgoing)
-        if slot == NO_SLOT:
+        if slot == NO_SLOT or self.graph.outgoing.weight[slot] >= 0:
             return None
         return u, int(self.graph.outgoing.neighbor[slot]), float(self.graph.outgoing.weight[slot])
 

@@ -44,7 +44,13 @@ def test_a_failed_member_does_not_leave_the_others_waiting(rank):
 def test_the_small_tests_with_bounds_checks_on():
     """This also checks that each kernel is always given the same types."""
     command = [sys.executable, "-m", "pytest", "-qx", "-p", "no:cacheprovider"]
-    command += ["-m", "not large and not cluster", "tests/store", "tests/properties"]
+    command += [
+        "-m",
+        "not large and not cluster",
+        "tests/store",
+        "tests/properties",
+        "--durations=9",
+    ]
     environment = {**os.environ, "NUMBA_BOUNDSCHECK": "1", "DYN_DASK_TEST_EFFORT": "0.2"}
     result = subprocess.run(command, env=environment, cwd=ROOT, capture_output=True, text=True)
     assert result.returncode == 0, result.stdout[-5000:]

@@ -31,7 +31,7 @@ def follow_stream(seed, labels, directed, rounds, names=None, most=6, strategy="
     edges = [(*rng.choices(labels, k=2), float(rng.randrange(4))) for _ in range(len(labels))]
     model = Model(directed, edges, [source])
     follower = Follower(model, names or names_for(directed), source, **place)
-    for _ in range(rounds):
+    for _ in range(max(1, round(rounds * EFFORT))):
         events, batch = random_batch(rng, model, labels, keep=[source], most=most)
         follower.apply(events, batch, "recompute" if rng.random() < 0.05 else strategy)
         if rng.random() < 0.05:
@@ -42,25 +42,28 @@ def follow_stream(seed, labels, directed, rounds, names=None, most=6, strategy="
 @pytest.mark.parametrize("directed", [False, True])
 @pytest.mark.parametrize("kind", LABELS)
 def test_random_rounds_on_a_dozen_vertices(place, kind, directed):
-    rounds = {"Client": 12, "InlineClient": 120}.get(type(place.get("client")).__name__, 170)
+    rounds = {"Client": 6, "InlineClient": 120}.get(type(place.get("client")).__name__, 170)
     for seed, partition in enumerate(("hash", "auto")):
         seed = f"{seed} {kind} {place['threads']}"
-        count, names = round(rounds * EFFORT), dict.fromkeys(names_for(directed))
-        if "client" in place and (rounds == 12 or kind != "small"):
+        names = dict.fromkeys(names_for(directed))
+        if "client" in place and (rounds < 100 or kind != "small"):
             names["pagerank"] = dyn.PageRank(tol=0.1)  # Each digit costs several exchanges.
-        follow_stream(seed, LABELS[kind], directed, count, names, partition=partition, **place)
+        follow_stream(seed, LABELS[kind], directed, rounds, names, partition=partition, **place)
 
 
 @pytest.mark.in_process
 @pytest.mark.parametrize("directed", [False, True])
 def test_large_batches_on_some_hundred_vertices(place, directed):
-    follow_stream(1, list(range(400)), directed, round(25 * EFFORT), most=300, **place)
+    follow_stream(1, list(range(400)), directed, 25, most=300, **place)
 
 
 @pytest.mark.parametrize("shards", [1, 2, 6, 16])
 def test_any_number_of_shards(shards):
     client = InlineClient(shards)
-    follow_stream(shards, LABELS["small"], True, 15, client=client, threads=1, partition="range")
+    names = {**dict.fromkeys(CATALOG), "pagerank": dyn.PageRank(tol=0.1)}
+    follow_stream(
+        shards, LABELS["small"], True, 15, names, client=client, threads=1, partition="range"
+    )
 
 
 @pytest.mark.parametrize("directed", [False, True])

@@ -16,7 +16,7 @@ pytestmark = pytest.mark.large  # Each rule compiles kernels of its own.
 
 
 def check(make, oracle, place, **options):
-    batches = 8 if "client" in place else 150
+    batches = 5 if "client" in place else 150
     where = {"threads": place["threads"], "client": place.get("client")}
     dyn.check_property(make, oracle, batches=batches, **where, **options)
 

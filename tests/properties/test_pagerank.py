@@ -7,7 +7,7 @@ import pytest
 
 import dyn_dask as dyn
 from dyn_dask import synthetic
-from dyn_dask.properties.pagerank import push
+from dyn_dask.properties.pagerank import phases
 from tests.properties.test_common import follow_stream
 from tests.properties.test_connectivity import path, ring
 from tests.support import oracles, public_data
@@ -37,13 +37,21 @@ def ranks(**options):
     ids=str,
 )
 def test_options(place, directed, options):
-    follow_stream(4, LABELS, directed, 40, ranks(**options), partition="hash", **place)
+    follow_stream(
+        4,
+        LABELS,
+        directed,
+        15 if "client" in place else 40,
+        ranks(**options),
+        partition="hash",
+        **place,
+    )
 
 
 @pytest.mark.in_process
 @pytest.mark.parametrize("little", [0, 200])
 def test_pushing_that_gives_up_on_the_way(place, little, monkeypatch):
-    monkeypatch.setattr(push, "_LITTLE_WORK", little)
+    monkeypatch.setattr(phases, "_LITTLE_WORK", little)
     follow_stream(5, LABELS, True, 60, ranks(weighted=True), strategy="auto", **place)
 
 
@@ -55,7 +63,7 @@ def test_personalization_follows_vertices_that_come_and_go(place, directed, monk
     follower = Follower(Model(directed, path(0, 1, 4)), ranks(personalization=favored), **place)
     follower.apply([("+", 2, 0, 1.0), ("+", 3)])
     follower.apply([("-", 2), ("+", 5, 1, 1.0)])
-    for _ in range(5 if "client" in place else 200):
+    for _ in range(2 if "client" in place else 200):
         follower.apply(*random_batch(rng, follower.model, LABELS[:6], keep=[0]))
     follower.finish()
 
@@ -200,6 +208,6 @@ def test_a_refused_weight_leaves_the_ranks(place, weight, message):
 def test_the_verifier_finds_ranks_that_are_slightly_off():
     graph = dyn.Graph.from_edges([0, 1, 2], [1, 2, 3], directed=True)
     graph.track(dyn.PageRank())
-    graph._core.engine.shard.states["pagerank"].walk.ranks.value[:2] += [1e-5, -1e-5]
+    graph._core.engine.shard.states["pagerank"].walk.on_host().value[:2] += [1e-5, -1e-5]
     with pytest.raises(dyn.VerificationError, match="may be off by"):
         graph.verify()

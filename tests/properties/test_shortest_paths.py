@@ -115,7 +115,7 @@ def test_the_verifier_finds_a_planted_fault(field, vertex, value, fault):
     graph = dyn.Graph.from_edges([0, 1, 2], [1, 2, 3], [1.0, 0.0, 0.25], vertices=[4])
     graph.track(dyn.ShortestPaths(0))
     graph.verify()
-    graph._core.engine.shard.states["sssp"].tree.node[field][vertex] = value
+    graph._core.engine.shard.states["sssp"].node[field][vertex] = value
     with pytest.raises(dyn.VerificationError, match=fault):
         graph.verify()
 

@@ -6,17 +6,18 @@ from collections.abc import Iterator
 
 from distributed import Client, LocalCluster
 
-from dyn_dask.errors import InputError
+from dyn_dask.engines.cuda import cuda_cluster
+from dyn_dask.errors import ClusterError, InputError
 
 _LOOPBACK = "127.0.0.1"
-_CONNECT_SECONDS = 5
+_CONNECT_SECONDS, _START_SECONDS = 5, 120
 
 
 @contextlib.contextmanager
-def local_cluster(workers: int) -> Iterator[Client]:
+def local_cluster(workers: int, device: str = "cpu") -> Iterator[Client]:
     """Worker processes that listen on loopback only, since whoever reaches them can run code."""
     with (
-        LocalCluster(
+        (cuda_cluster if device == "gpu" else LocalCluster)(
             n_workers=workers,
             threads_per_worker=1,  # Kernels bring their own threads.
             host=_LOOPBACK,
@@ -27,6 +28,10 @@ def local_cluster(workers: int) -> Iterator[Client]:
         ) as cluster,
         Client(cluster, set_as_default=False) as client,
     ):
+        try:  # dask-cuda does not wait for them, and a graph would take only those that are there.
+            client.wait_for_workers(workers, timeout=_START_SECONDS)
+        except TimeoutError as error:
+            raise ClusterError(f"the workers did not start ({error}); try fewer") from None
         yield client
 
 

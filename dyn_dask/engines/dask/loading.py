@@ -13,6 +13,7 @@ import numpy as np
 from distributed import Client
 
 from dyn_dask import __version__
+from dyn_dask.engines.cuda import check_workers
 from dyn_dask.engines.dask.engine import DaskEngine
 from dyn_dask.engines.dask.partitioning import Partition
 from dyn_dask.engines.dask.programs import by_owner
@@ -20,15 +21,17 @@ from dyn_dask.engines.dask.resident import Program, Resident, describe_machine
 from dyn_dask.engines.dask.rounds import Crew
 from dyn_dask.engines.engine import Blueprint
 from dyn_dask.engines.numbering import distinct, encode, ids_of, label_columns, repeated_edge
+from dyn_dask.engines.setting import Setting
 from dyn_dask.engines.shard import STORE, Shard
 from dyn_dask.errors import ClusterError, InputError
 from dyn_dask.parallel.arrays import Array, for_kernels
 from dyn_dask.parallel.team import Team
+from dyn_dask.store.base import Placement
 from dyn_dask.store.columns import LabelledEdges, Part
 from dyn_dask.store.edits import NO_EDGES, Edges, concatenate, slices
 from dyn_dask.store.kernels import count_ends
 from dyn_dask.store.labels import label_table
-from dyn_dask.store.store import DuplicateEdgeError, Placement, Store
+from dyn_dask.store.store import DuplicateEdgeError, Store
 from dyn_dask.store.vertices import Vertices
 
 # How long a cluster that is still starting has to produce its first worker.
@@ -44,14 +47,15 @@ class _Plan(NamedTuple):
     directed: bool
     duplicates: str
     threads: int
+    device: str
 
 
-def load(
-    blueprint: Blueprint, client: Client, threads: int | None, method: str
-) -> tuple[DaskEngine, Vertices]:
+def load(blueprint: Blueprint, client: Client, setting: Setting) -> tuple[DaskEngine, Vertices]:
     crew = Crew(client, _workers(client))
     try:
         shares = _core_shares(crew)
+        if setting.device == "gpu":
+            check_workers(crew)
         _hand_out(crew, blueprint.parts)
         found = crew.call_all("number-vertices", _number_vertices)
         vertices = Vertices(distinct([labels for labels, _ in found]), Team(1))
@@ -59,12 +63,13 @@ def load(
         degrees = np.zeros(vertices.count, np.int64)
         for mine, (_, counts) in zip(ids, found, strict=True):
             degrees[mine] += counts
-        partition = Partition(method, len(crew), degrees)
+        partition = Partition(setting.partition, len(crew), degrees)
 
         args = []
         for shard, mine in enumerate(ids):
             placement = Placement(shard, len(crew), partition.owner) if ids[1:] else Placement()
-            plan = _Plan(mine, placement, vertices.count, *blueprint[1:], threads or shares[shard])
+            threads = setting.threads or shares[shard]
+            plan = _Plan(mine, placement, vertices.count, *blueprint[1:], threads, setting.device)
             args.append((crew.send(shard, plan, mine.nbytes + partition.owner.nbytes),))
         clashes = crew.run(("split-edges", "build-shard"), _build_shard, args, bulky=True)
         for u, v in filter(None, clashes):
@@ -167,7 +172,8 @@ def _build_shard(resident: Resident, plan: _Plan) -> Program:
                 duplicates=plan.duplicates,
                 team=Team(plan.threads),
                 placement=placement,
-            )
+            ),
+            plan.device,
         )
     except DuplicateEdgeError as error:
         return error.args

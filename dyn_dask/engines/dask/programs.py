@@ -38,7 +38,7 @@ def apply_batch(
     store.place(vertices.added, owners)
     if len(vertices.cleared):
         events = concatenate([events, store.dropped_edges()])
-    delivery = yield {STORE: by_owner(events, store.graph.owner, store.shards)}
+    delivery = yield {STORE: by_owner(events, store.owners, store.shards)}
     edges = Edges(*map(for_kernels, in_order(delivery[STORE])))
     return (yield from run_steps(resident, Shard.apply, edges, orders))
 

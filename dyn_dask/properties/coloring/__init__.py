@@ -19,6 +19,9 @@ class Coloring(LocalProperty):
 
     separates = staticmethod(ONE.function)
 
+    def _has_gpu_kernels(self) -> bool:
+        return self.separates is ONE.function
+
     def _summary(self) -> str:
         count = self.count
         return f"{count:,} colour{'s' * (count != 1)}"

@@ -16,6 +16,9 @@ from dyn_dask.properties.rule import evaluate
 from dyn_dask.store.adjacency import slots
 from dyn_dask.store.kernels import owns
 
+# The moves that may be tried for a stuck vertex, in an update and from scratch. More takes longer,
+# and saves colours. An update needs more, since a colour that it adds is there to stay.
+PATIENCE, FRESH_PATIENCE = 128, 4
 # A vertex that was displaced, and the colour that it had.
 MOVE = np.dtype([("vertex", np.int32), ("color", np.int32)])
 # The neighbours that hold a colour, and their edges in all.

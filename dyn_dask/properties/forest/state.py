@@ -37,6 +37,7 @@ _SPARE_IDS = 1024
 
 
 class KeyForest(State):
+    store: Store
     weighted: bool
 
     def __init__(self, store: Store, rule: Rule = WEIGHT) -> None:

@@ -65,6 +65,9 @@ class PageRank(IterativeProperty):
             refuse_negative_events(batch, _NO_NEGATIVES)
         super()._admit(batch)
 
+    def _has_gpu_kernels(self) -> bool:
+        return self.strength in (ONE.function, WEIGHT.function)
+
     def _summary(self) -> str:
         with self._graph.reading():
             rows = self.top(3).itertuples(index=False)

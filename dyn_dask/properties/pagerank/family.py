@@ -13,6 +13,7 @@ import numpy as np
 from dyn_dask.errors import InputError
 from dyn_dask.parallel.arrays import Array
 from dyn_dask.properties.pagerank.personalization import Personalization
+from dyn_dask.properties.pagerank.phases import Goal
 from dyn_dask.properties.pagerank.state import Ranking
 from dyn_dask.properties.rule import Function, rule_for
 from dyn_dask.properties.template import Host, Property, State
@@ -103,8 +104,7 @@ class IterativeProperty(Property):
         favored = self._favoring.favored(host.vertices) if self._favoring else None
         return partial(
             Ranking,
-            damping=self._damping,
-            tol=self._tol,
+            goal=Goal(self._damping, self._tol),
             threshold=self._threshold,
             rule=rule,
             favored=favored,

@@ -4,22 +4,19 @@ Between batches no residuals are kept, only `slack`, a bound on their sum. A bat
 residuals by amounts that are known, so pushing has only those to deal with, and adds to the slack
 what it leaves of them and all that rounding can have lost. Sweeps start the bound afresh. So it is
 true after any number of batches.
-
-The shards decide from sums that each adds up in the same order, and so decide alike.
 """
 
+from __future__ import annotations
+
 import math
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from dyn_dask.parallel.arrays import Array
-from dyn_dask.parallel.jit import kernel
-from dyn_dask.parallel.team import Thread
-from dyn_dask.properties.journal import Journal, assign
-from dyn_dask.properties.pagerank.push import pushed
-from dyn_dask.properties.pagerank.sweep import swept
+from dyn_dask.properties.pagerank.host import HostWalk, far_moved
+from dyn_dask.properties.pagerank.phases import Goal, Sums, pushed, swept
 from dyn_dask.properties.pagerank.verify import check_residual
-from dyn_dask.properties.pagerank.walk import Sums, Walk
 from dyn_dask.properties.rule import ONE, Rule
 from dyn_dask.properties.steps import Steps, agreed
 from dyn_dask.properties.template import (
@@ -30,99 +27,102 @@ from dyn_dask.properties.template import (
     Rows,
     State,
     Work,
-    count_changed_rows,
     vertex_changes,
 )
-from dyn_dask.store.edits import NO_VERTICES
-from dyn_dask.store.store import Store
+
+if TYPE_CHECKING:
+    from dyn_dask.properties.pagerank.device import DeviceWalk
 
 
 class Ranking(State):
+    walk: HostWalk | DeviceWalk
+
     def __init__(
         self,
-        store: Store,
-        damping: float,
-        tol: float,
+        store: Any,
+        goal: Goal,
         threshold: float,
         rule: Rule,
         favored: tuple[Array, Array] | None,
     ) -> None:
         """Teleports go to the `favored` vertices in proportion to their weights, or else to all."""
         super().__init__(store)
-        self._threshold, self._rule, self.sums = threshold, rule, Sums()
-        teleport, fraction, share, residual = (np.zeros(0) for _ in range(4))
-        args = rule.token(), rule.name != ONE.name, damping, tol
-        self.walk = Walk(Journal.empty("f8"), teleport, fraction, share, residual, *args)
+        self._goal, self._threshold, self._rule, self.sums = goal, threshold, rule, Sums()
+        if store.on_gpu:
+            from dyn_dask.properties.pagerank.device import DeviceWalk
+
+            self.walk = DeviceWalk(store, rule.name != ONE.name, goal.damping)
+        else:
+            self.walk = HostWalk(store, rule, goal.damping)
         self._stale = False  # Whether shares and fractions have to be worked out again.
         self._cold_move = math.inf  # How far the ranks moved in the first sweep from scratch.
         self.begin()
-        vertices, weights = favored or (np.flatnonzero(store.alive), 1.0)
-        self.walk.teleport[vertices] = weights
+        self.walk.set_teleports(*favored or (np.flatnonzero(store.alive), np.ones(1)))
 
     def compute(self) -> Steps[None]:
         yield from self.recompute()
         self.begin()
 
     def begin(self) -> None:
-        self.walk.ranks.clear()
-        if len(self.walk.share) < self.store.size:
-            self.walk = self.walk.extended(self.store.size)
-        self._before, self._moved, self._rounds = self.sums, NO_VERTICES, 0
-        self._old_teleports = NO_VERTICES, np.zeros(0)
+        self.walk.begin()
+        self._before, self._rounds = self.sums, 0
+        self._first_ranks: tuple[Array, Array] | None = None  # Of those that come or go.
 
     def follow(self, order: Order) -> Steps[Work]:
         added, removed = self.store.vertex_changes.added, self.store.vertex_changes.removed
         if len(added) or len(removed):
-            teleport, vertices = self.walk.teleport, np.concatenate([added, removed])
-            self._old_teleports = vertices, teleport[vertices]
-            teleport[added], teleport[removed] = 1.0 if order.news is None else order.news, 0.0
+            vertices = np.concatenate([added, removed], dtype=np.int32)
+            teleports = np.zeros(len(vertices))
+            teleports[: len(added)] = 1.0 if order.news is None else order.news
+            self.walk.set_teleports(vertices, teleports)
+            self._first_ranks = vertices, self.sums.scale * teleports
         return super().follow(order)
 
     def update(self, order: Order) -> Steps[Work | None]:
         if not self._stale:
-            self._rank_new_vertices()
-            sums, self._rounds = yield from pushed(self.team, self.store, self.walk, self.sums)
+            self._give_first_ranks()
+            sums, self._rounds, _ = yield from pushed(self.walk, self._goal, self.sums)
             if sums:
                 return self._settle("update", sums)
-        self._restart()
-        self._rank_new_vertices()
+        self.walk.restart(cold=False)
+        self._give_first_ranks()
         # Left to choose, start cold if the first sweep shows that to be nearer.
         sums = yield from self._sweep(may_give_up=order.most_affected < UNLIMITED)
         return sums and self._settle("update", sums)
 
     def recompute(self) -> Steps[Work]:
-        self._restart()
-        self.walk.ranks.value[:] = 0.0
+        self.walk.restart(cold=True)
         sums = yield from self._sweep(may_give_up=False)
         assert sums
         return self._settle("recompute", sums)
 
     def undo(self) -> None:
-        self._restart()
-        self.walk.teleport[self._old_teleports[0]] = self._old_teleports[1]
+        self.walk.undo()
         self.sums, self._stale = self._before, True
         self.begin()
 
     def verify(self) -> Steps[Fault | None]:
-        if not (yield from agreed(self.walk.ranks.value, np.array(self.sums.total))):
+        ranks, bound = self.ranks_of(np.arange(self.store.size)), self.error_bound()
+        if not (yield from agreed(ranks)):
             return Fault("the shards disagree on the ranks")
-        if not self.error_bound() <= self.walk.tol:
+        if not bound <= self._goal.tol:
             return Fault("the error bound exceeds the tolerance")
-        ranks = self.ranks_of(np.arange(self.store.size))
-        return (yield from check_residual(self.store, self.walk, ranks, self.error_bound()))
+        args = self.walk.teleports(), self._rule.token(), self._goal.damping, bound
+        return (yield from check_residual(self.store.on_host(), ranks, *args))
 
     def rows(self) -> Rows:
         vertices = np.flatnonzero(self.store.alive)
         return {"vertex": vertices, "rank": self.ranks_of(vertices)}
 
     def changed_rows(self) -> Rows:
-        vertices, kinds = vertex_changes(self.store, self._moved)
+        journal = self.walk.on_host()
+        vertices, kinds = vertex_changes(self.store, far_moved(journal, *self._what_is_far()))
         ranks, gone = self.ranks_of(vertices), kinds == REMOVED
-        ranks[gone] = self.walk.ranks.last_values(vertices[gone]) / self._before.total
+        ranks[gone] = journal.last_values(vertices[gone]) / self._before.total
         return {"vertex": vertices, "rank": ranks, "change": kinds}
 
     def ranks_of(self, vertices: Array) -> Array:
-        return self.walk.ranks.value[vertices] / (self.sums.total or 1.0)
+        return self.walk.on_host().value[vertices] / (self.sums.total or 1.0)
 
     def top(self, k: int) -> Rows:
         vertices = np.flatnonzero(self.store.alive)
@@ -133,50 +133,31 @@ class Ranking(State):
 
     def error_bound(self) -> float:
         total, slack, *_ = self.sums
-        return 2 * slack / (1 - self.walk.damping) / total if total else 0.0
+        return 2 * slack / (1 - self._goal.damping) / total if total else 0.0
 
-    def _rank_new_vertices(self) -> None:
-        """Give the vertices that have come or gone the rank of their teleport alone."""
-        if len(vertices := self._old_teleports[0]):
-            ranks = self.sums.scale * self.walk.teleport[vertices]
-            self.team.alone(assign, self.walk.ranks, vertices.astype(np.int32), ranks)
-
-    def _restart(self) -> None:
-        """Take back what pushing has done, and journal every vertex."""
-        self.walk.residual[self.walk.ranks.entries()[0]] = 0.0
-        self.walk.ranks.restart()
+    def _give_first_ranks(self) -> None:
+        if self._first_ranks:
+            self.walk.assign(*self._first_ranks)
 
     def _sweep(self, may_give_up: bool) -> Steps[Sums | None]:
-        if cold := not self.walk.ranks.value.any():
-            self.walk.ranks.value[:] = self.walk.teleport
+        total = self.walk.sum_ranks()[0]
+        if cold := total == 0:
+            self.walk.start_from_teleports()
+            total = self.walk.sum_teleports()
         farthest = self._cold_move if may_give_up and not cold else math.inf
-        sums, rounds, first_move = yield from swept(self.team, self.store, self.walk, farthest)
+        sums, rounds, first_move = yield from swept(self.walk, self._goal, total, farthest)
         self._rounds, self._stale = self._rounds + rounds, rounds == 0
         if cold:
             self._cold_move = first_move
         return sums
 
-    def _settle(self, strategy: str, sums: Sums) -> Work:
-        ranks, threshold, self.sums = self.walk.ranks, self._threshold, sums
-        before, now = (1 / total if total else 0.0 for total in (self._before.total, sums.total))
-        affected = int(ranks.length[0])
-        moved = np.empty(affected + 1, np.int32)
-        moved = moved[: self.team.alone(_list_moved, ranks, before, now, threshold, moved)]
+    def _what_is_far(self) -> tuple[float, float, float, bool]:
+        """The arguments of `far_moved`."""
+        before, now = (1 / s.total if s.total else 0.0 for s in (self._before, self.sums))
         # A new sum moves the normalised ranks that were not touched, but seldom that far.
-        if affected < self.store.size and sums.peak * abs(now - before) > threshold:
-            others = (ranks.value * abs(now - before) > threshold) & ~ranks.listed
-            moved = np.concatenate([moved, np.flatnonzero(others)])
-        self._moved = moved
-        return Work(strategy, affected, count_changed_rows(self.store, moved), self._rounds)
+        return before, now, self._threshold, self.sums.peak * abs(now - before) > self._threshold
 
-
-@kernel
-def _list_moved(
-    thread: Thread, ranks: Journal, before: float, now: float, threshold: float, moved: Array
-) -> int:
-    """List the journalled vertices whose rank has moved far, given one over the sums of ranks."""
-    count = 0
-    for i in range(ranks.length[0]):
-        moved[count] = v = ranks.vertex[i]
-        count += abs(ranks.value[v] * now - ranks.old[i] * before) > threshold
-    return count
+    def _settle(self, strategy: str, sums: Sums) -> Work:
+        self.sums = sums
+        changed = self.walk.count_moved(*self._what_is_far())
+        return Work(strategy, self.walk.count(), changed, self._rounds)

@@ -7,16 +7,17 @@ It shrinks every distance by the damping, which turns that move into a bound on 
 import numpy as np
 
 from dyn_dask.parallel.arrays import Array
-from dyn_dask.properties.pagerank.walk import UNIT_ROUNDOFF, Walk
+from dyn_dask.properties.pagerank.walk import UNIT_ROUNDOFF
 from dyn_dask.properties.rule import evaluated
 from dyn_dask.properties.steps import Steps, from_all
 from dyn_dask.properties.template import Fault
-from dyn_dask.store import store as stores
 from dyn_dask.store.pool import Adjacency
-from dyn_dask.store.store import Store
+from dyn_dask.store.store import Store, walk
 
 
-def check_residual(store: Store, walk: Walk, ranks: Array, bound: float) -> Steps[Fault | None]:
+def check_residual(
+    store: Store, ranks: Array, teleport: Array, rule: Array, damping: float, bound: float
+) -> Steps[Fault | None]:
     if not store.alive.any():
         return None
     ranks = ranks.astype(np.longdouble)
@@ -26,23 +27,23 @@ def check_residual(store: Store, walk: Walk, ranks: Array, bound: float) -> Step
         return Fault("the ranks do not sum to 1")
 
     mine = np.flatnonzero(store.owned(np.arange(store.size)))
-    strength = _sums(store.graph.outgoing, walk.rule, np.ones_like(ranks))
+    strength = _sums(store.graph.outgoing, rule, np.ones_like(ranks))
     for vertices, values in (yield from from_all((mine, strength[mine]))):
         strength[vertices] = values
     shares = np.divide(ranks, strength, out=np.zeros_like(ranks), where=strength > 0)
-    jumping = (1 - walk.damping) * ranks.sum() + walk.damping * ranks[strength == 0].sum()
-    step = walk.damping * _sums(store.graph.incoming, walk.rule, shares)
-    step += jumping * walk.teleport / walk.teleport.sum(dtype=np.longdouble)
+    jumping = (1 - damping) * ranks.sum() + damping * ranks[strength == 0].sum()
+    step = damping * _sums(store.graph.incoming, rule, shares)
+    step += jumping * teleport / teleport.sum(dtype=np.longdouble)
     move = sum((yield from from_all(np.abs(step - ranks)[mine].sum())))
-    if not move - 4 * UNIT_ROUNDOFF <= (1 - walk.damping) * bound:
-        return Fault(f"the ranks may be off by {move / (1 - walk.damping):.3g}, not {bound:.3g}")
+    if not move - 4 * UNIT_ROUNDOFF <= (1 - damping) * bound:
+        return Fault(f"the ranks may be off by {move / (1 - damping):.3g}, not {bound:.3g}")
     return None
 
 
 def _sums(adjacency: Adjacency, rule: Array, values: Array) -> Array:
     """For each vertex, the sum of its neighbours' values times the strengths of the edges."""
     sums = np.zeros_like(values)
-    for v, neighbor, weight in stores.walk(adjacency):
+    for v, neighbor, weight in walk(adjacency):
         if len(v):
             starts = np.flatnonzero(np.diff(v, prepend=-1))
             sums[v[starts]] = np.add.reduceat(values[neighbor] * evaluated(rule, weight), starts)

@@ -28,6 +28,10 @@ RUN = 16
 ROUNDING = (RUN + 10) * UNIT_ROUNDOFF
 # Beyond these, a share could overflow or vanish.
 _WEAKEST, _STRONGEST = 1e-280, 1e280
+TOO_EXTREME = (
+    "the weights out of one vertex sum to less than 1e-280 or more than 1e280, which is too "
+    "extreme to rank by; scale them"
+)
 
 
 class Walk(NamedTuple):
@@ -40,25 +44,11 @@ class Walk(NamedTuple):
     rule: Array
     weighted: bool
     damping: float
-    tol: float
 
     def extended(self, size: int) -> "Walk":
         """This walk with `size` vertices. Only the result may be used from here on."""
         teleport, fraction, share, residual = (grown(array, size) for array in self[1:5])
         return Walk(self.ranks.extended(size), teleport, fraction, share, residual, *self[5:])
-
-    def allowed_slack(self, total: float) -> float:
-        return self.tol * (1 - self.damping) * total / 2
-
-
-class Sums(NamedTuple):
-    """What every shard knows of the whole walk."""
-
-    total: float = 0.0  # Of the ranks.
-    slack: float = 0.0  # A bound on the residuals, in L1.
-    scale: float = 1.0
-    peak: float = 0.0  # No rank is higher.
-    volume: float = 0.0  # The vertices and edges that a shard visited in the last sweep.
 
 
 @helper
@@ -78,8 +68,5 @@ def fraction_of(walk: Walk, outgoing: Adjacency, u: int) -> float:
     if total == 0:
         return 0.0
     if not _WEAKEST < total < _STRONGEST:
-        raise InputError(
-            "the weights out of one vertex sum to less than 1e-280 or more than 1e280, which is "
-            "too extreme to rank by; scale them"
-        )
+        raise InputError(TOO_EXTREME)
     return walk.damping / total

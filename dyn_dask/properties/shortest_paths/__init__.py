@@ -56,6 +56,9 @@ class ShortestPaths(PathProperty):
             refuse_negative_events(batch, _NO_NEGATIVES)
         super()._admit(batch)
 
+    def _has_gpu_kernels(self) -> bool:
+        return self.extend in (WEIGHTS.function, HOPS.function) and self.at_source == 0
+
     def _summary(self) -> str:
         with self._graph.reading():
             reached, farthest = self._ask(PathTree.reach)

@@ -40,6 +40,18 @@ class Tree(NamedTuple):
     frontier: Frontier
 
 
+def entries_of(vertices: Array, distances: Array, parents: Array) -> Array:
+    entries = np.empty(len(vertices), ENTRY)
+    entries["vertex"], entries["distance"], entries["parent"] = vertices, distances, parents
+    return entries
+
+
+def changed_entries(node: Array, journal: Array) -> Array:
+    """The journal, without the nodes that came back to their old value."""
+    new = node.take(journal["vertex"])
+    return journal[(journal["distance"] != new["distance"]) | (journal["parent"] != new["parent"])]
+
+
 @helper
 def remember(thread: Thread, tree: Tree, v: int) -> None:
     """Journal v's value, if this is its first change in the batch."""

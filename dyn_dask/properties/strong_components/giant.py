@@ -4,7 +4,7 @@ Two breadth-first trees hold it, one along the edges and one against them. They 
 other vertices into zones, by which tree has them, and no component lies in two zones.
 """
 
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
@@ -48,7 +48,7 @@ class Giant:
     def __init__(self, store: Store, pivot: int) -> None:
         self.pivot = pivot
         self.forward = PathTree(store, pivot, HOPS)
-        self.backward = PathTree(cast(Store, _Reversed(store)), pivot, HOPS)
+        self.backward = PathTree(_Reversed(store), pivot, HOPS)
 
     def compute(self) -> Steps[None]:
         yield from together(self.forward.compute(), self.backward.compute())
@@ -65,12 +65,10 @@ class Giant:
         self.backward.undo()
 
     def zones(self) -> Array:
-        forward, backward = (
-            t.tree.node["distance"] < np.inf for t in (self.forward, self.backward)
-        )
+        forward, backward = (t.node["distance"] < np.inf for t in (self.forward, self.backward))
         return forward + 2 * backward.view(np.int8)
 
     def parents(self, vertices: Array) -> tuple[Array, Array]:
         """Each vertex's neighbour on the way from the pivot, and on the way to it."""
-        down, up = (t.tree.node["parent"][vertices] for t in (self.forward, self.backward))
+        down, up = (t.node["parent"][vertices] for t in (self.forward, self.backward))
         return down, up

@@ -36,6 +36,8 @@ _UNCERTIFIED = np.array((NO_VERTEX, NO_VERTEX), CERTIFICATE)
 class Condensation(State):
     """Every id is in a component, if only by itself. A label is never used twice."""
 
+    store: Store
+
     def __init__(self, store: Store) -> None:
         super().__init__(store)
         # One kernel searches by either of these, so they are of one type.
@@ -76,11 +78,10 @@ class Condensation(State):
             if not (forward and backward):
                 return None
             selected = max(forward.selected, backward.selected)
-            trees = self.giant.forward.tree, self.giant.backward.tree
-            for tree in trees:
-                entries = tree.journal.contents()
+            trees = self.giant.forward.nodes.on_host(), self.giant.backward.nodes.on_host()
+            for _, entries in trees:
                 listed = np.empty(len(entries), np.int32)
-                args = trees[0].node, trees[1].node, entries, self.zone, listed
+                args = trees[0][0], trees[1][0], entries, self.zone, listed
                 crossed = np.concatenate([crossed, listed[: self.team.alone(region.rezone, *args)]])
                 touched = max(touched, len(entries))
         searched = yield from region.affected_region(

@@ -1,0 +1,44 @@
+"""Where a graph runs."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from dyn_dask.errors import InputError, check_choice
+from dyn_dask.properties.template import Property
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+PARTITIONS = ("auto", "hash", "range")
+DEVICES = ("cpu", "gpu")
+_MAX_THREADS = 1024
+
+
+class Setting(NamedTuple):
+    threads: int | None = None
+    client: Client | None = None
+    partition: str = "auto"
+    device: str = "cpu"
+
+    @classmethod
+    def checked(
+        cls, threads: int | None, client: Client | None, partition: str, device: str
+    ) -> Setting:
+        check_choice("partition", partition, PARTITIONS)
+        check_choice("device", device, DEVICES)
+        if threads is not None and not (
+            isinstance(threads, int | np.integer) and 1 <= threads <= _MAX_THREADS
+        ):
+            raise InputError(f"threads is {threads!r}; give an integer from 1 to {_MAX_THREADS}")
+        return cls(threads and int(threads), client, partition, device)
+
+
+def check_device(prop: Property, name: str, device: str) -> None:
+    if device == "gpu" and not prop._has_gpu_kernels():
+        raise InputError(
+            f"{type(prop).__name__} ({name}) has no GPU kernels; track it on the CPU. "
+            "A GPU keeps sssp, bfs, pagerank and coloring"
+        )
