@@ -1,10 +1,14 @@
 """Time each property on a stream, beside its yardstick, and print the ratios."""
 
 import argparse
+import os
+import sys
+from pathlib import Path
 
 from rich.console import Console
 from rich.table import Table
 
+from benchmarks import temporal
 from benchmarks.entries import BATCH_SIZES, ENTRIES, ON_GPU
 from benchmarks.measure import (
     Timings,
@@ -18,6 +22,8 @@ from benchmarks.strategies import STRATEGIES, time_strategies
 from benchmarks.workloads import WORKLOADS, Stream
 
 STANDARD_SCALE = 20
+DATA = Path(os.environ.get("DYN_DASK_TEST_DATA", "../shared/data"))
+COLLEGE_MSG = DATA / "temporal/CollegeMsg.txt.gz"
 
 
 def main() -> None:
@@ -27,8 +33,30 @@ def main() -> None:
     parser.add_argument("--scale", type=int, default=STANDARD_SCALE, help="2^SCALE vertices")
     parser.add_argument("--threads", type=int, help="all cores by default")
     parser.add_argument("--switch", action="store_true", help="compare the three strategies")
+    parser.add_argument("--time", action="store_true", help="only windows, replay and betweenness")
+    parser.add_argument(
+        "--contacts", type=Path, default=COLLEGE_MSG, help="a directed log for those"
+    )
     options = parser.parse_args()
+    if not options.time:
+        _properties(options)
+    if options.time or not sys.argv[1:]:
+        _time(options)
 
+
+def _time(options: argparse.Namespace) -> None:
+    table = Table("time", "measured", "target")
+    rows = in_own_process(temporal.window_rows, options.threads)
+    if options.contacts.exists():
+        rows += in_own_process(temporal.log_rows, options.contacts, options.threads)
+    else:
+        table.caption = f"there is no {options.contacts}; give SNAP's CollegeMsg with --contacts"
+    for row in rows:
+        table.add_row(*row)
+    Console().print(table)
+
+
+def _properties(options: argparse.Namespace) -> None:
     workload = WORKLOADS[options.workload]
     stream = Stream(workload.edges(options.scale), workload.directed)
     standard = (options.workload, options.scale) == ("standard", STANDARD_SCALE)

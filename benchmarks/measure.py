@@ -55,13 +55,13 @@ def time_cugraph(name: str, stream: Stream) -> float | None:
     )
     weight = "weight" if name == "sssp" else None
     graph.from_cudf_edgelist(edges, "source", "target", weight=weight, store_transposed=not weight)
-    samples = [_seconds(CUGRAPH[name], cugraph, graph, stream.source) for _ in range(REPEATS + 1)]
+    samples = [seconds_of(CUGRAPH[name], cugraph, graph, stream.source) for _ in range(REPEATS + 1)]
     return median(samples[1:])
 
 
 def time_yardstick(name: str, stream: Stream) -> float:
     problem = _problem(stream, np.unique(stream.window()[:2]))
-    return median([_seconds(ENTRIES[name].yardstick, problem) for _ in range(REPEATS + 1)][1:])
+    return median([seconds_of(ENTRIES[name].yardstick, problem) for _ in range(REPEATS + 1)][1:])
 
 
 def time_product(name: str | None, stream: Stream, place: dict[str, Any]) -> Timings:
@@ -84,7 +84,7 @@ def time_product(name: str | None, stream: Stream, place: dict[str, Any]) -> Tim
         for _ in range(REPEATS):
             graph.untrack(tracked)
             tracked = entry.make(stream.source)
-            samples.append(_seconds(graph.track, tracked))
+            samples.append(seconds_of(graph.track, tracked))
         scratch = median(samples)
 
     def apply(insert: Any, delete: Any) -> None:
@@ -94,7 +94,7 @@ def time_product(name: str | None, stream: Stream, place: dict[str, Any]) -> Tim
     for size in (1, *BATCH_SIZES):
         if size <= stream.largest_batch:
             count = _WARM_UP + min(_MOST, max(_FEWEST, _CHANGES // size))
-            samples = [_seconds(apply, *stream.advance(size)) for _ in range(count)]
+            samples = [seconds_of(apply, *stream.advance(size)) for _ in range(count)]
             batches[size] = median(samples[_WARM_UP:])
 
     graph.verify()
@@ -111,7 +111,7 @@ def _problem(stream: Stream, vertices: Any) -> Problem:
     return Problem(matrix, stream.directed, stream.source, vertices)
 
 
-def _seconds(function: Callable[..., Any], *args: Any) -> float:
+def seconds_of(function: Callable[..., Any], *args: Any) -> float:
     started = time.perf_counter()
     function(*args)
     return time.perf_counter() - started

@@ -18,6 +18,7 @@ from dyn_dask.errors import ClusterError, DeviceError, DynDaskError, InputError,
 if TYPE_CHECKING:
     from dyn_dask.checking import Snapshot, check_property
     from dyn_dask.graph import Graph
+    from dyn_dask.perturbing import stability
     from dyn_dask.properties.coloring import Coloring
     from dyn_dask.properties.coloring.family import LocalProperty
     from dyn_dask.properties.components import Components
@@ -32,6 +33,8 @@ if TYPE_CHECKING:
     from dyn_dask.reading import read_changes, read_graph
     from dyn_dask.report import PropertyReport, Report
     from dyn_dask.store.batch import Batch
+    from dyn_dask.temporal.graph import TemporalGraph
+    from dyn_dask.temporal.reading import read_temporal
 
 __version__ = "0.1.0"
 
@@ -56,10 +59,13 @@ __all__ = [
     "Snapshot",
     "SpanningForest",
     "StrongComponents",
+    "TemporalGraph",
     "VerificationError",
     "check_property",
     "read_changes",
     "read_graph",
+    "read_temporal",
+    "stability",
 ]
 
 # Imported on first use, so that the command line's help does not wait for numba.
@@ -80,9 +86,12 @@ _MODULES = {
     "Snapshot": "checking",
     "SpanningForest": "properties.spanning_forest",
     "StrongComponents": "properties.strong_components",
+    "TemporalGraph": "temporal.graph",
     "check_property": "checking",
     "read_changes": "reading",
     "read_graph": "reading",
+    "read_temporal": "temporal.reading",
+    "stability": "perturbing",
 }
 
 if not TYPE_CHECKING:

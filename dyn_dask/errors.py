@@ -1,5 +1,7 @@
 """The exceptions that dyn-dask raises."""
 
+from numbers import Integral
+
 
 class DynDaskError(Exception):
     """The base of every error that dyn-dask raises."""
@@ -31,6 +33,12 @@ class ClusterError(DynDaskError):
 
 class DeviceError(DynDaskError):
     """The GPU cannot serve the graph: it or its software is missing, or its memory is full."""
+
+
+def check_seed(seed: int) -> int:
+    if not (isinstance(seed, Integral) and seed >= 0):
+        raise InputError(f"seed is {seed!r}; give an integer of zero or more")
+    return int(seed)
 
 
 def check_choice(option: str, value: object, choices: tuple[str, ...]) -> None:

@@ -17,11 +17,11 @@ from dyn_dask.errors import EdgeError, InputError
 from dyn_dask.formats.changes import Changes
 from dyn_dask.formats.detect import open_table
 from dyn_dask.formats.files import File, find_files
-from dyn_dask.formats.roles import Columns, Request
+from dyn_dask.formats.roles import Columns, Request, Roles
 from dyn_dask.formats.table import Table, edges_of
 from dyn_dask.graph import Graph
 from dyn_dask.store.batch import Batch
-from dyn_dask.store.columns import Part, as_text
+from dyn_dask.store.columns import as_text
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -83,20 +83,23 @@ def holds_changes(path: Path, columns: Columns) -> bool:
 class GraphFiles:
     """The files of a graph, the first of which has been looked at."""
 
+    timed = False
+
     def __init__(
         self, path: Path, directed: bool | None, columns: Columns, format: str | None
     ) -> None:
-        self._request = Request(columns, "columns= (--columns)")
+        self._request = Request(columns, "columns= (--columns)", self.timed)
         self._format = format
         self.files = find_files(path)
         self.first = self._open(self.files[0])
-        self.roles = self.first.edge_roles()
+        self.roles = self._roles_in(self.first)
         self.directed = bool(self.first.directed if directed is None else directed)
         self.direction_given = directed is not None
 
-    def parts(self) -> Iterator[Part]:
+    def tables(self) -> Iterator[tuple[Table, Roles]]:
+        """Each file, once it is known to go with the first."""
         for table in itertools.chain([self.first], map(self._open, self.files[1:])):
-            roles = table.edge_roles()
+            roles = self._roles_in(table)
             if roles.op is not None:
                 raise InputError(
                     f"{table.name} has an op column, so it lists changes; read it as changes, "
@@ -112,11 +115,12 @@ class GraphFiles:
                     f"only one of {self.first.name} and {table.name} has weights; "
                     "give all the files the same columns"
                 )
-            yield from table.parts()
+            yield table, roles
 
     def load(self, duplicates: str, setting: Setting) -> Graph:
         with self.locating():
-            blueprint = Blueprint(self.parts(), self.directed, duplicates)
+            parts = (part for table, _ in self.tables() for part in table.parts())
+            blueprint = Blueprint(parts, self.directed, duplicates)
             return Graph._around(Coordinator.load(blueprint, setting))
 
     @contextlib.contextmanager
@@ -131,6 +135,9 @@ class GraphFiles:
     @property
     def _unweighted(self) -> bool:
         return self.roles.weight is None
+
+    def _roles_in(self, table: Table) -> Roles:
+        return table.edge_roles()
 
     def _open(self, file: File) -> Table:
         return open_table(file, self._request, self._format, _GRAPH_BLOCK_BYTES)

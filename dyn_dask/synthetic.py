@@ -1,5 +1,6 @@
 """Seeded random graphs and streams of changes, for trials and benchmarks."""
 
+import itertools
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -12,6 +13,8 @@ Array = NDArray[Any]
 
 STANDARD_RMAT = (0.45, 0.15, 0.15, 0.25)
 MAX_WEIGHT = 100
+# The share of contacts that take no heed of groups.
+_STRAY_SHARE = 0.005
 # Rounds of drawing new pairs in vain after which a graph counts as complete.
 _MAX_DRAWS = 1000
 
@@ -27,6 +30,12 @@ class Changes(NamedTuple):
     source: Array
     target: Array
     weight: Array
+
+
+class ContactList(NamedTuple):
+    source: Array
+    target: Array
+    time: Array
 
 
 def rmat(
@@ -57,6 +66,24 @@ def grid(rows: int, columns: int, seed: int = 0) -> EdgeList:
     u = np.concatenate([ids[:, :-1].ravel(), ids[:-1].ravel()])
     v = np.concatenate([ids[:, 1:].ravel(), ids[1:].ravel()])
     return _simple(u, v, np.random.default_rng(seed))
+
+
+def contacts(count: int, vertices: int, span: int, shifts: int, seed: int = 0) -> ContactList:
+    """Contacts at random times in `range(span)`, nearly all within groups of 10 to 40 vertices.
+
+    The groups and their size are drawn anew `shifts` times, at even intervals.
+    """
+    rng = np.random.default_rng(seed)
+    time = np.sort(rng.integers(span, size=count))
+    source, target = rng.integers(vertices, size=(2, count))
+    bounds = time.searchsorted(np.linspace(0, span, shifts + 2))
+    for start, stop in itertools.pairwise(bounds):
+        size, ids, seat = rng.integers(10, 41), rng.permutation(vertices), source[start:stop]
+        mate = (seat - seat % size + (seat + rng.integers(1, size, len(seat))) % size) % vertices
+        strays = rng.random(len(seat)) < _STRAY_SHARE
+        target[start:stop] = np.where(strays, target[start:stop], ids[mate])
+        source[start:stop] = ids[seat]
+    return ContactList(source, target, time)
 
 
 def _simple(u: Array, v: Array, rng: np.random.Generator) -> EdgeList:

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from dyn_dask import __version__
-from dyn_dask.cli import generate, info, run
+from dyn_dask.cli import betweenness, generate, info, replay, run, stability
 from dyn_dask.cli.terminal import complain
 from dyn_dask.errors import DynDaskError, InputError
 
@@ -19,6 +19,9 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 app.command()(run.run)
+app.command()(replay.replay)
+app.command()(betweenness.betweenness)
+app.command()(stability.stability)
 app.command()(info.info)
 app.add_typer(generate.app, name="generate")
 

@@ -10,7 +10,9 @@ from dyn_dask.cli import options
 from dyn_dask.cli.terminal import announcing_compilation, complain, counted
 from dyn_dask.errors import InputError, check_choice
 
-app = Typer(no_args_is_help=True, help="Write a seeded random graph, or changes to a graph.")
+app = Typer(
+    no_args_is_help=True, help="Write a seeded random graph, changes to a graph, or contacts."
+)
 
 Out = Annotated[
     Path,
@@ -22,7 +24,6 @@ Out = Annotated[
         "output.",
     ),
 ]
-Seed = Annotated[int, Option(min=0, metavar="N", help="The same seed gives the same file.")]
 
 
 @app.command()
@@ -32,7 +33,7 @@ def graph(
     degree: Annotated[
         int, Option(min=1, max=1024, metavar="N", help="Edges drawn per vertex, but for a grid.")
     ] = 8,
-    seed: Seed = 0,
+    seed: options.Seed = 0,
     out: Out = Path("-"),
 ) -> None:
     """Write a graph without loops or repeated pairs, with weights from 1 to 100.
@@ -62,7 +63,7 @@ def changes(
     insert_share: Annotated[
         float, Option(min=0, max=1, metavar="SHARE", help="The share that are insertions.")
     ] = 0.5,
-    seed: Seed = 0,
+    seed: options.Seed = 0,
     out: Out = Path("-"),
     directed: options.Directed = None,
     columns: options.GraphColumns = None,
@@ -94,6 +95,32 @@ def changes(
         table = {"op": table.pop("op"), **table}
     write_table(table, out)
     _report(count, "change", out)
+
+
+@app.command()
+def contacts(
+    count: Annotated[int, Option(min=1, metavar="N", help="How many contacts.")] = 100_000,
+    vertices: Annotated[
+        int, Option(min=2, max=2**30, metavar="N", help="Between how many.")
+    ] = 2000,
+    days: Annotated[int, Option(min=1, max=36_500, metavar="N", help="Over how long.")] = 120,
+    shifts: Annotated[
+        int, Option(min=0, max=1000, metavar="N", help="How often the groups change.")
+    ] = 2,
+    seed: options.Seed = 0,
+    out: Out = Path("-"),
+) -> None:
+    """Write contacts within groups that are drawn anew at even intervals. Times are seconds.
+
+    \b
+    Example:
+      dyn-dask generate contacts --days 120 --shifts 2 --out contacts.csv
+    """
+    from dyn_dask import synthetic
+    from dyn_dask.formats.writing import write_table
+
+    write_table(synthetic.contacts(count, vertices, days * 86_400, shifts, seed)._asdict(), out)
+    _report(count, "contact", out)
 
 
 def _report(count: int, what: str, out: Path) -> None:

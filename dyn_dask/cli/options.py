@@ -1,5 +1,6 @@
 """The options that several commands share."""
 
+from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option
@@ -34,4 +35,60 @@ Format = Annotated[
 ]
 Duplicates = Annotated[
     str, Option(metavar="RULE", help="A repeated edge's weight: min, max, sum, last or error.")
+]
+Contacts = Annotated[
+    str, Argument(metavar="CONTACTS", help="A table of sources, targets and times; or a glob.")
+]
+DayFirst = Annotated[
+    bool | None,
+    Option(
+        "--day-first/--month-first",
+        help="How to read dates such as 01/02/2024, if no other date settles it.",
+        show_default=False,
+    ),
+]
+
+Track = Annotated[
+    list[str],
+    Option(metavar="NAMES", help="Between commas: sssp, bfs, cc, mst, scc, pagerank, coloring."),
+]
+Source = Annotated[str | None, Option(metavar="V", help="The vertex that sssp and bfs start from.")]
+Settings = Annotated[
+    list[str] | None,
+    Option("--set", metavar="NAME.OPTION=VALUE", help="A property's option. May be repeated."),
+]
+Strategy = Annotated[str, Option(metavar="NAME", help="auto, update or recompute.")]
+Verify = Annotated[bool, Option("--verify", help="Check the final results.")]
+Seed = Annotated[int, Option(min=0, metavar="N", help="The same seed gives the same result.")]
+
+OutFolder = Annotated[
+    Path | None,
+    Option(metavar="DIR", help="Write a table for each property, and batches.jsonl, here."),
+]
+OutFormat = Annotated[str, Option(metavar="NAME", help="csv or parquet.")]
+EmitChanges = Annotated[
+    bool, Option("--emit-changes", help="Also write each batch's changed rows to --out.")
+]
+Plot = Annotated[
+    Path | None, Option(metavar="FILE", help="Draw the stream as a .png, .svg or .pdf.")
+]
+OutFile = Annotated[
+    Path | None, Option("--out", "-o", metavar="FILE", help="Write all rows to a .csv or .parquet.")
+]
+
+Threads = Annotated[
+    int | None, Option(min=1, metavar="N", help="Threads per shard. By default, its cores.")
+]
+Workers = Annotated[
+    int | None,
+    Option(min=1, max=1024, metavar="N", help="Run on a new Dask cluster on this machine."),
+]
+Scheduler = Annotated[
+    str | None, Option(metavar="ADDRESS", help="Run on the Dask cluster at this address.")
+]
+Partition = Annotated[
+    str, Option(metavar="NAME", help="How a cluster shares the vertices: auto, hash or range.")
+]
+Device = Annotated[
+    str, Option(metavar="NAME", help="cpu, or gpu for sssp, bfs, pagerank and coloring.")
 ]

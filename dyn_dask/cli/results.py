@@ -4,6 +4,7 @@ import contextlib
 import json
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
+from typing import Any
 
 from dyn_dask.errors import InputError, check_choice
 from dyn_dask.formats.files import File
@@ -15,16 +16,20 @@ from dyn_dask.report import Report
 class Results:
     """A table for each property, a log of the batches, and perhaps the rows that each changed."""
 
-    def __init__(self, folder: Path, format: str, names: list[str], emit_changes: bool) -> None:
+    def __init__(
+        self, folder: Path, format: str, names: list[str], emit_changes: bool, timed: bool
+    ) -> None:
         check_choice("--out-format", format, ("csv", "parquet"))
         self.folder = folder
         self._log = folder / "batches.jsonl"
         self._tables = {name: folder / f"{name}.{format}" for name in names}
         self._changes = {n: folder / f"{n}.changes.{format}" for n in names if emit_changes}
+        self.summary = folder / f"summary.{format}" if timed else None
 
     @property
     def paths(self) -> list[Path]:
-        return [*self._tables.values(), *self._changes.values(), self._log]
+        summary = [self.summary] if self.summary else []
+        return [*self._tables.values(), *self._changes.values(), *summary, self._log]
 
     def prepare(self, inputs: Iterable[File]) -> None:
         """Find out before a long run whether its results can be written."""
@@ -33,7 +38,7 @@ class Results:
             self.folder.mkdir(parents=True, exist_ok=True)
 
     @contextlib.contextmanager
-    def recording(self, graph: Graph) -> Iterator[Callable[[Report], None]]:
+    def recording(self, graph: Graph) -> Iterator[Callable[[Report, Any], None]]:
         """A function to call after each batch. The tables are written at the end."""
         with contextlib.ExitStack() as stack:
             with writing_to(self.folder):
@@ -48,9 +53,10 @@ class Results:
                     rows.insert(0, "version", graph.version)
                     write(rows)
 
-            def record(report: Report) -> None:
+            def record(report: Report, stop: Any) -> None:
+                entry = report.to_dict() | ({} if stop is None else {"stop": stop})
                 with writing_to(self._log):
-                    log.write(json.dumps(report.to_dict()) + "\n")
+                    log.write(json.dumps(entry, default=lambda date: date.isoformat()) + "\n")
                 write_changes()
 
             write_changes()  # There are none yet, but a run without batches needs its header too.

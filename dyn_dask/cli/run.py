@@ -1,6 +1,5 @@
 """`dyn-dask run`: track properties of a graph through files of changes."""
 
-from pathlib import Path
 from typing import Annotated
 
 from typer import Option
@@ -11,15 +10,8 @@ from dyn_dask.errors import InputError
 
 def run(
     path: options.GraphPath,
-    track: Annotated[
-        list[str],
-        Option(
-            metavar="NAMES", help="Between commas: sssp, bfs, cc, mst, scc, pagerank, coloring."
-        ),
-    ],
-    source: Annotated[
-        str | None, Option(metavar="V", help="The vertex that sssp and bfs start from.")
-    ] = None,
+    track: options.Track,
+    source: options.Source = None,
     changes: Annotated[
         list[str] | None,
         Option(metavar="FILE", help="Changes to apply; - is standard input. May be repeated."),
@@ -30,36 +22,18 @@ def run(
     change_columns: options.ChangeColumns = None,
     format: options.Format = None,
     duplicates: options.Duplicates = "min",
-    settings: Annotated[
-        list[str] | None,
-        Option("--set", metavar="NAME.OPTION=VALUE", help="A property's option. May be repeated."),
-    ] = None,
-    strategy: Annotated[str, Option(metavar="NAME", help="auto, update or recompute.")] = "auto",
-    out: Annotated[
-        Path | None,
-        Option(metavar="DIR", help="Write a table for each property, and batches.jsonl, here."),
-    ] = None,
-    out_format: Annotated[str, Option(metavar="NAME", help="csv or parquet.")] = "csv",
-    emit_changes: Annotated[
-        bool, Option("--emit-changes", help="Also write each batch's changed rows to --out.")
-    ] = False,
-    verify: Annotated[bool, Option("--verify", help="Check the final results.")] = False,
-    threads: Annotated[
-        int | None, Option(min=1, metavar="N", help="Threads per shard. By default, its cores.")
-    ] = None,
-    workers: Annotated[
-        int | None,
-        Option(min=1, max=1024, metavar="N", help="Run on a new Dask cluster on this machine."),
-    ] = None,
-    scheduler: Annotated[
-        str | None, Option(metavar="ADDRESS", help="Run on the Dask cluster at this address.")
-    ] = None,
-    partition: Annotated[
-        str, Option(metavar="NAME", help="How a cluster shares the vertices: auto, hash or range.")
-    ] = "auto",
-    device: Annotated[
-        str, Option(metavar="NAME", help="cpu, or gpu for sssp, bfs, pagerank and coloring.")
-    ] = "cpu",
+    settings: options.Settings = None,
+    strategy: options.Strategy = "auto",
+    out: options.OutFolder = None,
+    out_format: options.OutFormat = "csv",
+    emit_changes: options.EmitChanges = False,
+    plot: options.Plot = None,
+    verify: options.Verify = False,
+    threads: options.Threads = None,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+    partition: options.Partition = "auto",
+    device: options.Device = "cpu",
 ) -> None:
     """Track properties of a graph through files of changes.
 
@@ -68,27 +42,18 @@ def run(
       dyn-dask run roads.gr --changes closures.txt --track sssp --source 1 --out results
       dyn-dask run 'edges/*.parquet' --track bfs --source 0 --workers 4 --verify
     """
-    if workers is not None and scheduler is not None:
-        raise InputError("--workers starts a cluster and --scheduler joins one; give one of them")
-    if emit_changes and out is None:
-        raise InputError("--emit-changes needs a folder to write to; give --out")
     if [path, *(changes or ())].count("-") > 1:
         raise InputError("standard input (-) can be read only once; give the others as files")
 
-    from dyn_dask.cli.job import Job, Where
-    from dyn_dask.cli.results import Results
+    from dyn_dask.cli.feeds import ChangeFeed
+    from dyn_dask.cli.job import Job, Outputs
     from dyn_dask.cli.tracking import Tracking
+    from dyn_dask.cli.where import Where
     from dyn_dask.reading import ChangeFiles, GraphFiles
 
+    where = Where(threads, workers, scheduler, partition, device)
     tracking = Tracking(track, source, settings or [], device)
-    Job(
-        path,
-        GraphFiles(path, directed, columns, format),
-        duplicates,
-        [ChangeFiles(name, batch_size, change_columns) for name in changes or ()],
-        tracking,
-        strategy,
-        Results(out, out_format, tracking.names, emit_changes) if out else None,
-        verify,
-        Where(threads, workers, scheduler, partition, device),
-    ).run()
+    files = GraphFiles(path, directed, columns, format)
+    streams = [ChangeFiles(name, batch_size, change_columns) for name in changes or ()]
+    feed = ChangeFeed(path, files, duplicates, streams)
+    Job(feed, tracking, strategy, verify, Outputs(out, out_format, emit_changes, plot)).run(where)

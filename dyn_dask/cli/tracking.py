@@ -34,16 +34,26 @@ class Tracking:
         return list(self._arguments)
 
     def make(self, name: str, graph: Graph) -> Property:
-        arguments, integers = dict(self._arguments[name]), not is_text(graph._core.vertices.label)
+        return CATALOG[name](**self._typed(name, is_text(graph._core.vertices.label)))
 
-        def vertex(text: str) -> int | str:
-            return int(text) if integers and is_plain_integer(text) else text
+    def vertices(self, text: bool) -> list[int | str]:
+        """Those that the properties name, as the labels of a graph of strings or of integers."""
+        named: list[int | str] = []
+        for arguments in (self._typed(name, text) for name in self.names):
+            named += [arguments["source"]] if "source" in arguments else []
+            named += list(arguments.get("personalization") or ())
+        return list(dict.fromkeys(named))
 
+    def _typed(self, name: str, text: bool) -> dict[str, Any]:
+        def vertex(given: str) -> int | str:
+            return int(given) if not text and is_plain_integer(given) else given
+
+        arguments = dict(self._arguments[name])
         if "source" in arguments:
             arguments["source"] = vertex(arguments["source"])
         if favored := arguments.get("personalization"):
             arguments["personalization"] = {vertex(v): weight for v, weight in favored.items()}
-        return CATALOG[name](**arguments)
+        return arguments
 
     def _set(self, setting: str) -> None:
         key, equals, text = setting.partition("=")

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from dyn_dask.parallel.arrays import Array
+from dyn_dask.parallel.arrays import Array, for_kernels
 from dyn_dask.properties.steps import Steps, at_once
 from dyn_dask.properties.template import Order, State
 from dyn_dask.store.audit import Audit, audit
 from dyn_dask.store.base import BaseStore
-from dyn_dask.store.edits import Edges, VertexChanges, concatenate
+from dyn_dask.store.edits import Edges, VertexChanges, concatenate, take
 from dyn_dask.store.store import Store
 
 # The name under which the store reports, beside the properties. No property may have it.
@@ -80,6 +80,18 @@ class Shard:
 
     def has_edge(self, u: int, v: int) -> bool:
         return self.store.has_edge(u, v)
+
+    def has_edges(self, source: Array, target: Array) -> Array:
+        """Which of these edges exist, among those whose source this shard owns."""
+        return ~np.isnan(self.store.on_host().weights(for_kernels(source), for_kernels(target)))
+
+    def nth_edges(self, numbers: Array, starts: Array) -> Edges:
+        """This shard's among some edges, which are numbered through the shards from `starts`."""
+        parts, numbers = [], numbers - starts[self.store.shard]
+        for part in self.store.on_host().edges():
+            parts.append(take(part, numbers[(numbers >= 0) & (numbers < len(part.source))]))
+            numbers = numbers - len(part.source)
+        return concatenate(parts)
 
     def neighbors(self, v: int) -> Array:
         return self.store.edges_at(np.array([v], np.int32)).target

@@ -21,6 +21,8 @@ _MEMORY = 3
 # point to say where that is.
 _TELLING = 1 / 32
 _RELAX = 1.05
+# Each further selected change costs less than the last, and selecting is paid for by then.
+_LENIENCE = 2
 
 
 class Switch:
@@ -55,5 +57,5 @@ class Switch:
     def _set_limits(self, vertices: int, size: int) -> None:
         affected = selected = max(self._affected) * vertices
         if len(self._selected) == _MEMORY:
-            selected = max(self._selected) * size
+            selected = _LENIENCE * max(self._selected) * size
         self._order, self._size = Order(max(SMALL, int(selected)), max(SMALL, int(affected))), size

@@ -21,7 +21,6 @@ _MATRIX_MARKET = re.compile(r"%+\s*MatrixMarket", re.IGNORECASE)
 class EdgeList(Table):
     def __init__(self, text: Text, request: Request) -> None:
         self.name, self._text, self._request = text.name, text, request
-        self._konect = False
         preamble = text.preamble()
         for line in preamble:
             self._heed(line)
@@ -54,7 +53,7 @@ class EdgeList(Table):
         if self.sample and self.sample[0][0] in ("+", "-"):
             raise InputError(f"{self._origin} begins with an op; read the file as changes")
         width = len(self.sample[0]) if self.sample else 2
-        if width in (2, 3) or (width == 4 and self._konect):
+        if width in (2, 3) or (width == 4 and self.konect):
             return Roles(weight=2 if width > 2 else None)
         remedy = "an edge needs a source and a target, with a space, tab or comma between them"
         if width > 3:
@@ -64,13 +63,16 @@ class EdgeList(Table):
             f"{self._origin}: {shown!r:.60} has {width} field{'s' * (width > 1)}; {remedy}"
         )
 
-    def parts(self) -> Iterator[Part]:
-        roles = self.edge_roles()
+    def whole_rows(self) -> Iterator[Rows]:
         width = len(self.header or (self.sample[0] if self.sample else ()))
         for rows in self.rows():
             # Under a header, a row may leave empty the columns that are not read.
             rows.refuse_ragged((rows.width > width) if self.header else rows.width != width, width)
-            yield edges_of(rows, roles)
+            yield rows
+
+    def parts(self) -> Iterator[Part]:
+        roles = self.edge_roles()
+        return (edges_of(rows, roles) for rows in self.whole_rows())
 
     def _heed(self, comment: str) -> None:
         if snap := _SNAP.match(comment):
@@ -81,7 +83,7 @@ class EdgeList(Table):
                     f"{self.name} is bipartite, and numbers both of its sides from 1; "
                     "give the sides distinct ids and remove the first line"
                 )
-            self.directed, self._konect = konect[1] == "asym", True
+            self.directed, self.konect = konect[1] == "asym", True
         elif _MATRIX_MARKET.match(comment):
             raise InputError(
                 f"{self.name} is a Matrix Market file, which cannot be read; "

@@ -14,7 +14,7 @@ _SYNONYMS = {
     "target": "target dst to v dest destination head node2 id2 tonodeid tonode targetid toid",
     "weight": "weight w wt cost length distance",
     "op": "op operation action change",
-    "time": "time t timestamp date",
+    "time": "time t timestamp date datetime ts when",
 }
 _ROLE_OF = {name: role for role, names in _SYNONYMS.items() for name in names.split()}
 # Columns that may hold numbers and are surely not weights.
@@ -30,6 +30,7 @@ class Roles(NamedTuple):
     target: int = 1
     weight: int | None = None
     op: int | None = None
+    time: int | None = None
 
     def describe(self, names: Sequence[str] | None) -> str:
         return ", ".join(
@@ -42,8 +43,9 @@ class Roles(NamedTuple):
 class Request:
     """What the user said about the columns. `option` is how an error tells them to say more."""
 
-    def __init__(self, columns: Columns, option: str) -> None:
+    def __init__(self, columns: Columns, option: str, timed: bool = False) -> None:
         self.option = option
+        self._timed = timed  # Otherwise a column of times is skipped.
         self.by_name: dict[str, str] = {}
         self.by_position: list[str] = []
         if columns is None:
@@ -61,8 +63,9 @@ class Request:
             or not {"source", "target"} <= set(named) <= set(_SYNONYMS)
         ):
             raise InputError(
-                f"{option} is {columns!r}; name source, target and optionally weight or op, once "
-                "each, all by position (_,source,target) or all by header (source=from,target=to)"
+                f"{option} is {columns!r}; name source, target and optionally weight, op or time, "
+                "once each, all by position (_,source,target) or all by header "
+                "(source=from,target=to)"
             )
         if pairs[0][1]:
             self.by_name = {role: pair[2].strip() for role, pair in zip(roles, pairs, strict=True)}
@@ -74,7 +77,9 @@ class Request:
         if self.by_position:
             return self.for_positions(origin, len(names))
         if self.by_name:
-            return _roles({role: self._find(origin, names, n) for role, n in self.by_name.items()})
+            return self._roles(
+                {role: self._find(origin, names, n) for role, n in self.by_name.items()}
+            )
         found: dict[str, int] = {}
         for at, name in sorted(enumerate(names), key=lambda item: _plain(item[1]) not in _SYNONYMS):
             role = _ROLE_OF.get(_plain(name))
@@ -87,11 +92,13 @@ class Request:
                 found.setdefault(role, at)
         if "source" not in found or "target" not in found:
             raise self._unsure(origin, names, "which are the source and the target")
+        if self._timed and "time" not in found:
+            raise self._unsure(origin, names, "which is the time")
         for at, name in enumerate(names):
             unclaimed = _plain(name) not in _ROLE_OF and _plain(name) not in _INDEX_NAMES
             if "weight" not in found and unclaimed and numeric[at]:
                 raise self._unsure(origin, names, f"whether {name!r} is the weight")
-        return _roles(found)
+        return self._roles(found)
 
     def for_positions(self, origin: str, width: int) -> Roles:
         found = {role: at for at, role in enumerate(self.by_position) if role != _SKIP}
@@ -100,7 +107,7 @@ class Request:
                 f"{origin} has {width} columns, but {self.option} names {len(self.by_position)}; "
                 "name only those that it has"
             )
-        return _roles(found)
+        return self._roles(found)
 
     def has_header(self, origin: str, rows: Sequence[Sequence[str]]) -> bool:
         """Whether the first of a text table's rows names its columns."""
@@ -116,7 +123,9 @@ class Request:
             return True  # Such as "source,weight", which lacks a column.
         if self.by_position:
             return any(
-                role == "weight" or (role == "op" and len(name) > 1 and _plain(name) in _ROLE_OF)
+                role == "weight"
+                or (role == "time" and not re.match(r"\d", name))
+                or (role == "op" and len(name) > 1 and _plain(name) in _ROLE_OF)
                 for role, name in zip(self.by_position, first, strict=False)
             )
         if len(first) == 2 and all(numeric):
@@ -125,6 +134,9 @@ class Request:
                 f"{self.option}: source={first[0]},target={first[1]} or source,target"
             )
         return any(numeric[2:]) and not all(row[0] in ("+", "-", "a", "d") for row in rows)
+
+    def _roles(self, found: Mapping[str, int]) -> Roles:
+        return Roles(**{role: at for role, at in found.items() if self._timed or role != "time"})
 
     def _find(self, origin: str, names: Sequence[str], wanted: str) -> int:
         for same in (str, str.casefold):
@@ -138,7 +150,8 @@ class Request:
     def _unsure(self, origin: str, names: Sequence[str], question: str) -> InputError:
         return InputError(
             f"{origin}: of the columns {_listed(names)}, it is not clear {question}; "
-            f"name them with {self.option}, as in source=from,target=to,weight=km"
+            f"name them with {self.option}, as in source=from,target=to,"
+            f"{'time=sent' if self._timed else 'weight=km'}"
         )
 
 
@@ -150,10 +163,6 @@ def numeric_columns(rows: Sequence[Sequence[str]]) -> list[bool]:
     """For each field of the first row, whether the rows below have nothing but numbers there."""
     below = ([r[at] for r in rows[1:] if at < len(r) and r[at]] for at in range(len(rows[0])))
     return [bool(column) and all(map(is_number, column)) for column in below]
-
-
-def _roles(found: Mapping[str, int]) -> Roles:
-    return Roles(found["source"], found["target"], found.get("weight"), found.get("op"))
 
 
 def _plain(name: str) -> str:

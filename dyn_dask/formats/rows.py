@@ -80,13 +80,8 @@ class Rows(NamedTuple):
         """Finite numbers, and NaN where the field is null."""
         weights = _numbers(field)
         if weights is None:
-            low, high = 0, len(field)  # The first field that is no number is in this range.
-            while high - low > 1:
-                middle = (low + high) // 2
-                good = _numbers(field[low:middle]) is not None
-                low, high = (middle, high) if good else (low, middle)
             self.fail(
-                low,
+                first_unfit(field, _numbers),
                 lambda row: (
                     f"weight {field[row].as_py()!r:.60} is not a number; write it with digits "
                     "and a decimal point, or name the columns (columns=, --columns)"
@@ -103,6 +98,15 @@ class Rows(NamedTuple):
     def _show(self, row: int) -> str:
         text = " ".join(str(field[row]) for field in self.fields if field[row].is_valid)
         return repr(text if len(text) < 60 else f"{text[:57]}...")
+
+
+def first_unfit(field: Field, convert: Callable[[Field], Any]) -> int:
+    """The first row for which `convert` gives None, as it does for the whole field."""
+    low, high = 0, len(field)
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (low, middle) if convert(field[low:middle]) is None else (middle, high)
+    return low
 
 
 def is_null(field: Field) -> Array:

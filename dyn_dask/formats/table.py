@@ -23,10 +23,16 @@ class Table(ABC):
     sample: list[list[str]]
     # What the file itself says about direction.
     directed: bool | None = None
+    # Whether it says that it is from KONECT, whose third and fourth columns are weight and time.
+    konect = False
 
     @abstractmethod
     def rows(self) -> Iterator[Rows]:
         """All the rows, a block at a time. This can be called once."""
+
+    def whole_rows(self) -> Iterator[Rows]:
+        """The same, where every row must have all the columns."""
+        return self.rows()
 
     @abstractmethod
     def progress(self) -> float | None:

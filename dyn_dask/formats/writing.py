@@ -37,7 +37,7 @@ def write_table(columns: Any, path: Path) -> None:
 def table_writer(path: Path) -> Iterator[Callable[[Any], None]]:
     """A function that appends rows to a new file. The first call settles the columns."""
     with contextlib.ExitStack() as stack:
-        file: Any = stack.enter_context(_whole_file(path))
+        file: Any = stack.enter_context(whole_file(path))
         if path.suffix == ".gz":
             file = stack.enter_context(gzip.GzipFile("", "wb", 1, file, mtime=0))
         parquet, started = None, False
@@ -71,7 +71,7 @@ def writing_to(path: Path) -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def _whole_file(path: Path) -> Iterator[IO[bytes]]:
+def whole_file(path: Path) -> Iterator[IO[bytes]]:
     if str(path) == "-":
         yield sys.stdout.buffer
         return

@@ -34,9 +34,7 @@ class DeviceJournal(PerVertex):
         """Put the old values back. They stay in the journal."""
         self._kernels.each(self.count(), "restore", self)
 
-    def restart(self, count: int) -> None:
-        """Put the old values back, and journal the first `count` vertices."""
-        self.restore()
+    def remember_all(self, count: int) -> None:
         self._kernels.each(count, "remember_all", self, count)
 
     def assign(self, vertices: Array, values: Array) -> None:

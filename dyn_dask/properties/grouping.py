@@ -17,6 +17,8 @@ Labels = list[int] | list[str] | Array
 class Grouping(Property):
     """Its state has `label`, the component of each id, and `count_components()`."""
 
+    _distance_name = "one less the adjusted Rand index"
+
     @property
     def count(self) -> int:
         """The number of components."""
@@ -42,10 +44,29 @@ class Grouping(Property):
             same = self._ask(_connected, *map(self._graph.vertices.require, ends))
         return bool(same[0]) if is_scalar(u) and is_scalar(v) else same
 
+    def _figures(self) -> dict[str, Any]:
+        return {"count": self.count, "largest": self._ask(_largest)}
+
+    def _distance(self, before: Any, after: Any) -> float:
+        return partition_distance(before["component"].to_numpy(), after["component"].to_numpy())
+
     def _summary(self) -> str:
         with self._graph.reading():
             count, largest = self.count, self._ask(_largest)
         return f"{count:,} component{'s' * (count != 1)}, the largest of {largest:,} vertices"
+
+
+def partition_distance(first: Array, second: Array) -> float:
+    """One less the adjusted Rand index: 0 for equal partitions, and about 1 for unrelated ones."""
+
+    def pairs(labels: Array) -> int:
+        sizes = np.unique(labels, return_counts=True)[1]
+        return int((sizes * (sizes - 1) // 2).sum())
+
+    first, second = (np.unique(labels, return_inverse=True)[1] for labels in (first, second))
+    a, b, both = pairs(first), pairs(second), pairs(first * len(first) + second)
+    total = len(first) * (len(first) - 1) // 2
+    return total * (a + b - 2 * both) / (total * (a + b) - 2 * a * b or 1)
 
 
 def component_rows(store: Store, label: Array) -> Rows:

@@ -46,12 +46,8 @@ class Journal(NamedTuple):
         vertices, old = self.entries()
         self.value[vertices] = old
 
-    def restart(self) -> None:
-        """Put the old values back, and journal every vertex."""
-        self.restore()
-        self.length[0] = 0  # So that an interruption finds no half-written entries.
-        self.listed[:], self.vertex[:], self.old[:] = True, np.arange(len(self.old)), self.value
-        self.length[0] = len(self.old)
+    def remember_all(self) -> None:
+        _remember_all(self)
 
     def last_values(self, vertices: Array) -> Array:
         """What some sorted vertices had when the batch began."""
@@ -75,3 +71,9 @@ def assign(thread: Thread, journal: Journal, vertices: Array, values: Array) -> 
     for i, v in enumerate(vertices):
         remember(journal, v)
         journal.value[v] = values[i]
+
+
+@kernel
+def _remember_all(journal: Journal) -> None:
+    for v in range(len(journal.value)):
+        remember(journal, v)

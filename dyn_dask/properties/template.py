@@ -146,6 +146,7 @@ class Property(ABC):
     # The share of the vertices from which an update is taken to be slower than recomputing, until
     # the switch has seen better.
     _break_even = 0.5
+    _distance_name = "the share of values changed"
 
     def __init__(self) -> None:
         self._name = re.sub(r"(?<=[a-z\d])(?=[A-Z])", "_", type(self).__name__).lower()
@@ -180,6 +181,14 @@ class Property(ABC):
     def _summary(self) -> str:
         """The result in a few words."""
         return f"{len(self.to_pandas()):,} rows"
+
+    def _figures(self) -> dict[str, Any]:
+        """The result in a few numbers, the most telling first."""
+        return {}
+
+    def _distance(self, before: pd.DataFrame, after: pd.DataFrame) -> float:
+        """How far apart two results are that have the same vertices, in the same order."""
+        return float((before.iloc[:, 1] != after.iloc[:, 1]).mean())
 
     def _admit(self, batch: Batch) -> None:  # noqa: B027
         """Raise `InputError` if this property forbids something in the batch."""

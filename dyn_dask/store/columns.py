@@ -58,7 +58,7 @@ def label_column(values: Column, what: str) -> Array:
         return values
     if isinstance(values, list | tuple):
         return _labels_from_objects(values, what)
-    array = _one_dimensional(values, what)
+    array = one_dimensional(values, what)
     if array.dtype.kind == "i" or (array.dtype.kind == "u" and array.max(initial=0) < 2**63):
         return array.astype(np.int64, copy=False)
     if array.dtype.kind == "f" and np.isnan(array).any():
@@ -71,7 +71,7 @@ def weight_column(values: Column, what: str) -> Array:
     """Weights as float64, which `check_finite` has yet to see."""
     if type(values) is np.ndarray and values.dtype is _FLOAT64 and values.ndim == 1:
         return values
-    array = _one_dimensional(values, what)
+    array = one_dimensional(values, what)
     if array.dtype.kind not in "iufb":
         for row, value in enumerate(values):
             if value is not None and not _is_number(value):
@@ -125,7 +125,7 @@ def _is_number(value: object) -> bool:
     return isinstance(value, numbers.Number) and not isinstance(value, complex | np.timedelta64)
 
 
-def _one_dimensional(values: Column, what: str) -> Array:
+def one_dimensional(values: Column, what: str) -> Array:
     if isinstance(values, str | bytes | Mapping) or not isinstance(values, Iterable):
         raise InputError(f"{what} must be a list or array, not {values!r:.60}; wrap it in a list")
     if isinstance(values, np.ma.MaskedArray) and np.ma.is_masked(values):

@@ -100,10 +100,14 @@ class Store(BaseStore):
         self.changes = _NO_CHANGES
         super().undo()
 
+    def weights(self, source: Array, target: Array) -> Array:
+        """The weight of each edge from an owned `source`, or ABSENT."""
+        edges = Edges(source, target, np.empty(len(source)))
+        kernels.find_weights(self.graph.outgoing, edges)
+        return edges.weight
+
     def has_edge(self, u: int, v: int) -> bool:
-        edge = Edges(np.array([u], np.int32), np.array([v], np.int32), np.empty(1))
-        kernels.find_weights(self.graph.outgoing, edge)
-        return not np.isnan(edge.weight[0])
+        return not np.isnan(self.weights(*np.array([[u], [v]], np.int32))[0])
 
     def edges_at(self, vertices: Array, backward: bool = False) -> Edges:
         return list_edges(self.graph.incoming if backward else self.graph.outgoing, vertices)

@@ -194,3 +194,61 @@ def test_the_first_run_says_that_it_compiles_and_the_second_does_not(run, tmp_pa
     command = [*COMMAND, "info", "graph.txt"]
     runs = [subprocess.run(command, env=environment, capture_output=True) for _ in range(2)]
     assert [b"Compiling" in done.stderr for done in runs] == [True, False]
+
+
+LOG = "from,to,date\na,b,2024-01-01\nb,c,2024-01-02\nd,e,2024-01-04\n"
+
+
+@pytest.mark.parametrize("where", ["", pytest.param("--workers 2", marks=pytest.mark.cluster)])
+def test_replay(run, write, tmp_path, where):
+    write(LOG, "log.csv")
+    options = f"--track cc,bfs,pagerank --source a --verify --out out --plot out/log.svg {where}"
+    assert "3 contacts from 2024-01-01" in run(f"replay log.csv --every 1d --window 2d {options}")
+    summary = pd.read_csv("out/summary.csv", parse_dates=["stop"])
+    assert summary["stop"].dt.day.tolist() == [2, 3, 4, 5]
+    assert summary["cc.count"].tolist() == [1, 1, 2, 2]
+    assert summary["bfs.reached"].tolist() == [2, 3, 1, 1]
+    assert sorted(pd.read_csv("out/cc.csv")["vertex"]) == ["a", "d", "e"]
+    log = (tmp_path / "out/batches.jsonl").read_text().splitlines()
+    assert json.loads(log[0])["stop"] == "2024-01-02T00:00:00"
+    assert "bfs" in (tmp_path / "out/log.svg").read_text()
+
+
+def test_replay_at_the_change_points(run):
+    run("generate contacts --count 9000 --vertices 200 --days 90 --shifts 2 --out log.parquet")
+    run("replay log.parquet --every auto --track mst,coloring --out out --out-format parquet")
+    stops = pd.read_parquet("out/summary.parquet")["stop"] / 86_400
+    assert stops.tolist() == pytest.approx([30, 60, 90], abs=1)
+
+
+def test_a_plot_of_a_run(run, tmp_path):
+    run(f"{SMALL} --changes changes.txt --batch-size 1 --plot run.png")
+    assert (tmp_path / "run.png").read_bytes().startswith(b"\x89PNG")
+    assert "Drew" in run(f"{SMALL} --plot none.png")
+    assert "ends in .png" in run(f"{SMALL} --plot run.txt", 2)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ("--every 0 --track cc", "give a positive duration"),
+        ("--every 1ms --track cc", "over 10,000,000 batches"),
+        ("--every 1d --window x --track cc", "window is 'x'"),
+        ("--every 1d --track bfs --source z", "'z' is not in the graph"),
+    ],
+)
+def test_a_replay_that_is_refused(run, write, options, message):
+    write(LOG, "log.csv")
+    assert message in run(f"replay log.csv {options}", 2)
+
+
+def test_betweenness(run, write):
+    write(LOG, "log.csv")
+    assert "1.0  b\n" in run("betweenness log.csv --out scores.csv")
+    assert pd.read_csv("scores.csv")["betweenness"].tolist() == [1, 0, 0, 0, 0]
+
+
+def test_stability(run):
+    printed = run("stability graph.txt --track mst,cc --size 1 --trials 3 --out trials.csv")
+    assert "mst: the share of edges replaced is 0.5 on average" in printed
+    assert pd.read_csv("trials.csv")["property"].tolist() == ["mst"] * 3 + ["cc"] * 3

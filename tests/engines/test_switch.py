@@ -22,11 +22,11 @@ def test_the_limits_follow_the_costs_that_were_seen():
     assert limits(switch) == (500_000, 500_000)
     for _ in range(3):  # A quarter of the time from scratch.
         switch.learn(Work("update", 50_000, 0, 0, selected=1_000), 0.25, VERTICES, SIZE)
-    assert limits(switch) == pytest.approx((4_000, 200_000), abs=1)
+    assert limits(switch) == pytest.approx((8_000, 200_000), abs=1)
     switch.learn(Work("recompute", VERTICES, 0, 0, scratch=3.0), 3.5, VERTICES, SIZE)
-    assert limits(switch)[0] > 4_001
+    assert limits(switch)[0] > 8_001
     switch.learn(Work("update", 50_000, 0, 0, selected=1_000), 0.25, VERTICES, SIZE)
-    assert limits(switch) == pytest.approx((8_000, 400_000), abs=1)
+    assert limits(switch) == pytest.approx((16_000, 400_000), abs=1)
 
 
 def test_one_slow_update_or_many_tiny_ones_lower_no_limit():

@@ -7,6 +7,7 @@ import sys
 from functools import cache
 from pathlib import Path
 
+import dask
 import pytest
 
 STAND_IN = Path(__file__).parents[1] / "gpu" / "stand_in"
@@ -37,3 +38,4 @@ def provide():
         need(shutil.which("g++"), "a GPU, or g++ to emulate one")
         sys.path.insert(0, str(STAND_IN))
         os.environ["DASK_DISTRIBUTED__DIAGNOSTICS__NVML"] = "False"
+        dask.config.set({"distributed.diagnostics.nvml": False})

@@ -10,7 +10,7 @@ from dyn_dask.engines.cuda import cuda_cluster
 from dyn_dask.errors import ClusterError, InputError
 
 _LOOPBACK = "127.0.0.1"
-_CONNECT_SECONDS, _START_SECONDS = 5, 120
+_CONNECT_SECONDS, _START_SECONDS = 5, 60
 
 
 @contextlib.contextmanager

@@ -51,7 +51,7 @@ class _Plan(NamedTuple):
 
 
 def load(blueprint: Blueprint, client: Client, setting: Setting) -> tuple[DaskEngine, Vertices]:
-    crew = Crew(client, _workers(client))
+    crew = Crew(client, find_workers(client))
     try:
         shares = _core_shares(crew)
         if setting.device == "gpu":
@@ -80,7 +80,7 @@ def load(blueprint: Blueprint, client: Client, setting: Setting) -> tuple[DaskEn
     return DaskEngine(crew, partition), vertices
 
 
-def _workers(client: Client) -> list[str]:
+def find_workers(client: Client) -> list[str]:
     if not isinstance(client, Client) or client.asynchronous:
         raise InputError(f"client is {client!r}; give a blocking distributed.Client")
     if client.status != "running":

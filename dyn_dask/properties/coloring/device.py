@@ -56,7 +56,7 @@ class DeviceColors:
     def restart(self) -> tuple[list[DeviceArray], int]:
         store = self.store
         self.colors.reserve(store.length)
-        self.colors.restart(store.length)
+        self.colors.remember_all(store.length)
         self.colors.value.fill(UNCOLORED)
         counters = gpu.full(_WAVES, np.uint64)
         KERNELS.each(store.length, "sort_into_waves", store, self.nothing, counters)

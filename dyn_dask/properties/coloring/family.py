@@ -35,6 +35,9 @@ class LocalProperty(Property):
         with self._graph.reading():
             return self._ask(Colors.count)
 
+    def _figures(self) -> dict[str, int]:
+        return {"count": self.count}
+
     def _plan(self, host: Host) -> Callable[[Store], State]:
         return partial(Colors, rule=rule_for(self, "separates", 1, _as_flag))
 

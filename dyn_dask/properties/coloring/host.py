@@ -57,7 +57,7 @@ class HostColors:
 
     def restart(self) -> tuple[list[Array], int]:
         """Begin from scratch. Returns the waves that are left to colour, and the colours so far."""
-        self.colors.restart()
+        self.colors.remember_all()
         self.colors.value[:] = UNCOLORED
         core, parts = waves(self.team, self.store, self._palette())
         count, parts = self._squeeze(core, 0, FRESH_PATIENCE)[1], parts[::-1]

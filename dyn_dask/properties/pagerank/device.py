@@ -111,7 +111,9 @@ class DeviceWalk(PerVertex):
     def restart(self, cold: bool) -> None:
         self._make_room()
         self.reset("residual")
-        self.ranks.restart(self.store.length)
+        if self.store.shards > 1:
+            self.ranks.restore()
+        self.ranks.remember_all(self.store.length)
         if cold:
             self.ranks.value.fill(0)
 

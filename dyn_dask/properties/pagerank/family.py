@@ -42,6 +42,8 @@ class IterativeProperty(Property):
     2
     """
 
+    _distance_name = "the L1 distance"
+
     def __init__(
         self,
         damping: float = 0.85,
@@ -113,6 +115,14 @@ class IterativeProperty(Property):
     def _admit(self, batch: Batch) -> None:
         if self._favoring:
             self._favoring.admit(batch, self._graph.vertices, self._name)
+
+    def _figures(self) -> dict[str, Any]:
+        top = self.top(1)
+        vertex, rank = next(top.itertuples(index=False), (None, np.nan))
+        return {"top_rank": rank, "top_vertex": None if vertex is None else str(vertex)}
+
+    def _distance(self, before: pd.DataFrame, after: pd.DataFrame) -> float:
+        return float((before["rank"] - after["rank"]).abs().sum())
 
     def _news(self, added: Array) -> Array | None:
         return self._favoring.weights(self._graph.vertices.label[added]) if self._favoring else None

@@ -32,7 +32,8 @@ class HostWalk:
 
     def undo(self) -> None:
         """Put the ranks and the teleports back. Fractions and shares are left stale."""
-        self.restart(cold=False)
+        self.walk.residual[self.journalled()] = 0.0
+        self.walk.ranks.restore()
         self.walk.teleport[self._old_teleports[0]] = self._old_teleports[1]
 
     def on_host(self) -> Journal:
@@ -84,9 +85,11 @@ class HostWalk:
     # Sweeping.
 
     def restart(self, cold: bool) -> None:
-        """Take back what pushing has done, and journal every vertex. If `cold`, clear the ranks."""
+        """End the pushing, and journal every vertex. If `cold`, clear the ranks."""
         self.walk.residual[self.journalled()] = 0.0
-        self.walk.ranks.restart()
+        if self.store.shards > 1:  # The others have not been told of what was pushed.
+            self.walk.ranks.restore()
+        self.walk.ranks.remember_all()
         if cold:
             self.walk.ranks.value[:] = 0.0
 

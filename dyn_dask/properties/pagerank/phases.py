@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 # Pushing gives up on reaching one vertex in this many, or on doing a part in this many of a sweep's
 # work. It is always allowed what takes a fraction of a millisecond.
-_DENSE, _COSTLY = 64, 8
+_DENSE, _COSTLY = 16, 8
 _FEW_VERTICES, _LITTLE_WORK = 1024, 1 << 16
 # The vertices that pushing would reach from each change, at the least.
 _REACH = 8
@@ -35,7 +35,7 @@ _EXCHANGES = 4
 # The edges that a shard could visit in the time of an exchange. It sweeps that much between two.
 _EXCHANGE_WORK, _MOST_INNER_SWEEPS = 1 << 20, 8
 # Sweeps end at this share of the allowed slack, which leaves room for pushes.
-_SETTLED = 0.8
+_SETTLED = 0.9
 
 
 class Goal(NamedTuple):
@@ -43,14 +43,14 @@ class Goal(NamedTuple):
     tol: float
 
     def allowed_slack(self, total: float) -> float:
-        return self.tol * (1 - self.damping) * total / 2
+        return self.tol * (1 - self.damping) * total
 
 
 class Sums(NamedTuple):
     """What a shard knows of the whole walk."""
 
     total: float = 0.0  # Of the ranks.
-    slack: float = 0.0  # A bound on the residuals, in L1.
+    slack: float = 0.0  # A bound on sum |r| + |sum r|, for the residuals r.
     scale: float = 1.0
     peak: float = 0.0  # No rank is higher.
     volume: int = 0  # The vertices and edges that this shard visited in the last sweep.
@@ -64,8 +64,9 @@ class Outcome(NamedTuple):
 
 def pushed(walk: HostWalk | DeviceWalk, goal: Goal, sums: Sums) -> Steps[Outcome]:
     """Push until little is left, unless sweeping would be quicker."""
-    store, allowed = walk.store, goal.allowed_slack(sums.total)
-    room = allowed - sums.slack
+    # A residual that is left counts twice in the slack.
+    store, allowed = walk.store, goal.allowed_slack(sums.total) / 2
+    room = allowed - sums.slack / 2
     effort = Effort(
         room=room / (2 * store.shards),
         per_work=allowed / store.shards / _THOROUGHNESS / max(sums.volume, _LITTLE_WORK),
@@ -118,7 +119,7 @@ def _account(walk: HostWalk | DeviceWalk, sums: Sums, left: float) -> Steps[Sums
         gains = [message[0] for message in inbox]
         for _, vertices, ranks in inbox:
             walk.assign(vertices, ranks)
-    total, slack, peak = sums.total, sums.slack + left, sums.peak
+    total, slack, peak = sums.total, sums.slack + 2 * left, sums.peak
     for gain, highest in gains:
         slack += 4 * UNIT_ROUNDOFF * (total + abs(gain)) if gain else 0.0
         total, peak = total + gain, max(peak, highest)
@@ -158,13 +159,15 @@ def swept(walk: HostWalk | DeviceWalk, goal: Goal, total: float, farthest: float
     _, total, dangling = yield from run(walk.prepare, teleports / total, 1)
     # In exact arithmetic, each round shrinks the error by the damping or more.
     enough = math.log(goal.tol * (1 - damping) ** 2 / 8) / math.log(max(damping, 0.5))
+    # This scale keeps the sum of the ranks, which would otherwise be the last to settle.
+    jumping = (1 - damping) * total + damping * dangling
     for rounds in range(1, 2 * max(0, int(enough)) + 16):
-        # This scale keeps the sum of the ranks, which would otherwise be the last to settle.
-        scale = ((1 - damping) * total + damping * dangling) / teleports
+        scale = jumping / teleports
         moved, total, dangling = yield from run(walk.sweep, scale, repeats)
         if rounds == 1 and (first_move := moved / total) > farthest:
             return Outcome(None, rounds)
-        slack = damping * moved + ROUNDING * total
+        jumped, jumping = jumping, (1 - damping) * total + damping * dangling
+        slack = damping * moved + abs(jumped - jumping) + 2 * ROUNDING * total
         if slack <= _SETTLED * goal.allowed_slack(total):
             if mine is not None:
                 for vertices, ranks in (yield from from_all((mine, walk.read(mine, shares=False)))):

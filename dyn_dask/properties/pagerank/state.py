@@ -1,6 +1,6 @@
 """Ranks on one shard: push while a batch's effect is local, and sweep once it has spread.
 
-Between batches no residuals are kept, only `slack`, a bound on their sum. A batch changes the true
+Between batches no residuals are kept, only `slack`, a bound on them. A batch changes the true
 residuals by amounts that are known, so pushing has only those to deal with, and adds to the slack
 what it leaves of them and all that rounding can have lost. Sweeps start the bound afresh. So it is
 true after any number of batches.
@@ -85,7 +85,8 @@ class Ranking(State):
             if sums:
                 return self._settle("update", sums)
         self.walk.restart(cold=False)
-        self._give_first_ranks()
+        if self._stale or self.store.shards > 1:
+            self._give_first_ranks()
         # Left to choose, start cold if the first sweep shows that to be nearer.
         sums = yield from self._sweep(may_give_up=order.most_affected < UNLIMITED)
         return sums and self._settle("update", sums)
@@ -133,7 +134,7 @@ class Ranking(State):
 
     def error_bound(self) -> float:
         total, slack, *_ = self.sums
-        return 2 * slack / (1 - self._goal.damping) / total if total else 0.0
+        return slack / (1 - self._goal.damping) / total if total else 0.0
 
     def _give_first_ranks(self) -> None:
         if self._first_ranks:

@@ -5,6 +5,8 @@ the sweeps of a power iteration. Threads may read a share before or after it cha
 residual that a sweep leaves is at most the damping times the distance that the ranks have moved.
 """
 
+import numpy as np
+
 from dyn_dask.parallel.arrays import Array
 from dyn_dask.parallel.jit import helper, kernel
 from dyn_dask.parallel.team import Thread, share
@@ -48,10 +50,14 @@ def sweep(thread: Thread, walk: Walk, graph: Topology, scale: float, sums: Array
 @helper
 def _inflow(walk: Walk, incoming: Adjacency, v: int) -> float:
     block, total, lost = incoming.block[v], 0.0, 0.0
-    stop = block.start + block.degree
-    for first in range(block.start, stop, RUN):
+    last = block.start + block.degree - 1
+    for first in range(block.start, last + 1, RUN):
         run = 0.0
-        for slot in range(first, min(first + RUN, stop)):
-            run += walk.share[incoming.neighbor[slot]] * evaluate(walk.rule, incoming.weight[slot])
+        # Every run is of full length, padded with zeros. A loop of varying length would be
+        # mispredicted at every vertex, which costs more than the padding.
+        for i in range(RUN):
+            slot = np.uint64(min(first + i, last))
+            strength = evaluate(walk.rule, incoming.weight[slot]) * (first + i <= last)
+            run += walk.share[np.uint32(incoming.neighbor[slot])] * strength
         total, lost = add_exactly(total, lost, run)
     return total

@@ -6,8 +6,8 @@ A vertex's share is its rank times `fraction`, which is the damping over the str
 edges out, or zero if it dangles. Ranks are not normalised. Since dangling mass goes where teleports
 do, dividing by their sum gives PageRank at any scale, and so a local change stays local.
 
-If the two sides differ by `r` in L1, the ranks are within r / (1 - damping) of the solution, and
-once normalised within twice that over their sum.
+Let the two sides differ by the residuals `r`. The normalised ranks are then within
+(sum |r| + |sum r|) / (1 - damping) / sum(rank) of the exact ones, in L1.
 """
 
 from typing import NamedTuple
@@ -23,9 +23,9 @@ from dyn_dask.store.pool import Adjacency
 UNIT_ROUNDOFF = 2.0**-53
 # Terms that are added plainly. Their sums are added with compensation, so a hub's rank is as exact
 # as any other.
-RUN = 16
+RUN = 8
 # What rounding can add to the residual when a rank is found and shared out, as a share of the rank.
-ROUNDING = (RUN + 10) * UNIT_ROUNDOFF
+ROUNDING = (RUN + 12) * UNIT_ROUNDOFF
 # Beyond these, a share could overflow or vanish.
 _WEAKEST, _STRONGEST = 1e-280, 1e280
 TOO_EXTREME = (

@@ -1,6 +1,7 @@
 """Shortest paths from one source."""
 
 from collections.abc import Callable
+from typing import Any
 
 from dyn_dask.properties.shortest_paths.family import PathProperty
 from dyn_dask.properties.shortest_paths.rule import HOPS, WEIGHTS
@@ -58,6 +59,9 @@ class ShortestPaths(PathProperty):
 
     def _has_gpu_kernels(self) -> bool:
         return self.extend in (WEIGHTS.function, HOPS.function) and self.at_source == 0
+
+    def _figures(self) -> dict[str, Any]:
+        return dict(zip(("reached", "farthest"), self._ask(PathTree.reach), strict=True))
 
     def _summary(self) -> str:
         with self._graph.reading():

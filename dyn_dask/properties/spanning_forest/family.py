@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import abstractmethod
 from collections.abc import Callable
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -36,6 +36,7 @@ class ForestProperty(Property):
 
     _vertex_columns = ("source", "target")
     _column = "cost"
+    _distance_name = "the share of edges replaced"
     _break_even = 0.4
 
     @staticmethod
@@ -51,6 +52,13 @@ class ForestProperty(Property):
 
     def _plan(self, host: Host) -> Callable[[Store], State]:
         return partial(MinimumForest, rule=rule_for(self, "cost", 1, _as_weight))
+
+    def _figures(self) -> dict[str, Any]:
+        return {self._column: self.total, "edges": self._ask(MinimumForest.count_edges)}
+
+    def _distance(self, before: pd.DataFrame, after: pd.DataFrame) -> float:
+        most = max(len(before), len(after))
+        return 1 - len(before.merge(after, on=["source", "target"])) / most if most else 0.0
 
     def _frame(self, rows: Rows) -> pd.DataFrame:
         rows = {self._column if name == "weight" else name: rows[name] for name in rows}

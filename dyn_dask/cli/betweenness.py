@@ -1,0 +1,52 @@
+"""`dyn-dask betweenness`: who lies on the shortest time-respecting paths."""
+
+from typing import Annotated
+
+from typer import Option
+
+from dyn_dask.cli import options
+from dyn_dask.cli.terminal import progress_bar, say
+
+_SHOWN = 10
+
+
+def betweenness(
+    path: options.Contacts,
+    samples: Annotated[
+        int | None, Option(min=1, metavar="N", help="Estimate from so many sources, and not all.")
+    ] = None,
+    seed: options.Seed = 0,
+    out: options.OutFile = None,
+    directed: options.Directed = None,
+    columns: options.GraphColumns = None,
+    day_first: options.DayFirst = None,
+    threads: options.Threads = None,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+) -> None:
+    """Rank vertices by the shortest time-respecting paths that pass through them.
+
+    \b
+    Example:
+      dyn-dask betweenness messages.csv --directed --samples 1000 --out scores.csv
+    """
+    from dyn_dask.cli.describing import describe_contacts
+    from dyn_dask.cli.results import check_no_input_among
+    from dyn_dask.cli.where import Where
+    from dyn_dask.formats.writing import write_table
+    from dyn_dask.temporal.reading import ContactFiles
+
+    where, files = Where(threads, workers, scheduler), ContactFiles(path, directed, columns, None)
+    check_no_input_among([out] if out else [], files.files)
+    with where.setting() as setting:
+        log = files.contacts(day_first, setting)
+        say(describe_contacts(path, files, log))
+        with progress_bar("Searching") as show:
+            scores = log._betweenness(samples, seed, lambda share: show(share, ""))
+    scores = scores.sort_values("betweenness", ascending=False, kind="stable")
+    say(f"Highest betweenness{', estimated' if samples else ''}:")
+    for vertex, score in scores[:_SHOWN].itertuples(index=False):
+        say(f"  {score:16,.1f}  {vertex}")
+    if out:
+        write_table(scores, out)
+        say(f"Wrote {out}")

@@ -1,0 +1,61 @@
+"""`dyn-dask replay`: track properties over a window of a log of contacts."""
+
+from typing import Annotated
+
+from typer import Option
+
+from dyn_dask.cli import options
+
+
+def replay(
+    path: options.Contacts,
+    track: options.Track,
+    every: Annotated[
+        str,
+        Option(
+            metavar="TIME",
+            help="The time between batches, such as 90, 15m or 1d; or auto, for the change points.",
+        ),
+    ],
+    window: Annotated[
+        str | None,
+        Option(metavar="TIME", help="How long a contact keeps its edge. By default for ever."),
+    ] = None,
+    source: options.Source = None,
+    sensitivity: Annotated[
+        float, Option(metavar="X", help="More finds smaller and shorter shifts as change points.")
+    ] = 1.0,
+    directed: options.Directed = None,
+    columns: options.GraphColumns = None,
+    day_first: options.DayFirst = None,
+    settings: options.Settings = None,
+    strategy: options.Strategy = "auto",
+    out: options.OutFolder = None,
+    out_format: options.OutFormat = "csv",
+    emit_changes: options.EmitChanges = False,
+    plot: options.Plot = None,
+    verify: options.Verify = False,
+    threads: options.Threads = None,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+    partition: options.Partition = "auto",
+    device: options.Device = "cpu",
+) -> None:
+    """Track properties over a growing or sliding window of contacts.
+
+    \b
+    Examples:
+      dyn-dask replay messages.csv --every 1d --window 7d --track cc,pagerank --out results
+      dyn-dask replay messages.csv --every auto --track cc --plot shifts.png
+    """
+    from dyn_dask.cli.feeds import ContactFeed
+    from dyn_dask.cli.job import Job, Outputs
+    from dyn_dask.cli.tracking import Tracking
+    from dyn_dask.cli.where import Where
+    from dyn_dask.temporal.reading import ContactFiles
+
+    where = Where(threads, workers, scheduler, partition, device)
+    tracking = Tracking(track, source, settings or [], device)
+    files = ContactFiles(path, directed, columns, None)
+    feed = ContactFeed(path, files, day_first, every, window, sensitivity)
+    Job(feed, tracking, strategy, verify, Outputs(out, out_format, emit_changes, plot)).run(where)

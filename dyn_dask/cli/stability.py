@@ -1,0 +1,65 @@
+"""`dyn-dask stability`: how far properties move under random perturbations."""
+
+from typing import Annotated
+
+from typer import Option
+
+from dyn_dask.cli import options
+from dyn_dask.cli.terminal import counted, progress_bar, say
+
+
+def stability(
+    path: options.GraphPath,
+    track: options.Track,
+    size: Annotated[
+        float, Option(metavar="N", help="Changes per trial. Under 1, a share of the edges.")
+    ] = 0.01,
+    trials: Annotated[int, Option(min=1, metavar="N", help="How many perturbations.")] = 10,
+    seed: options.Seed = 0,
+    source: options.Source = None,
+    settings: options.Settings = None,
+    out: options.OutFile = None,
+    directed: options.Directed = None,
+    columns: options.GraphColumns = None,
+    format: options.Format = None,
+    duplicates: options.Duplicates = "min",
+    threads: options.Threads = None,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+    partition: options.Partition = "auto",
+    device: options.Device = "cpu",
+) -> None:
+    """Measure how far properties move when random edges are deleted and inserted.
+
+    \b
+    Example:
+      dyn-dask stability friends.txt --track pagerank,cc --size 0.01 --trials 20
+    """
+    import pandas as pd
+
+    from dyn_dask import perturbing
+    from dyn_dask.cli.feeds import ChangeFeed
+    from dyn_dask.cli.results import check_no_input_among
+    from dyn_dask.cli.tracking import Tracking
+    from dyn_dask.cli.where import Where
+    from dyn_dask.formats.writing import write_table
+    from dyn_dask.reading import GraphFiles
+
+    where = Where(threads, workers, scheduler, partition, device)
+    tracking, tables = Tracking(track, source, settings or [], device), []
+    feed = ChangeFeed(path, GraphFiles(path, directed, columns, format), duplicates, [])
+    check_no_input_among([out] if out else [], feed.inputs())
+    with where.setting() as setting, feed.load(setting, tracking) as graph:
+        for name in tracking.names:
+            prop = tracking.make(name, graph)
+            with progress_bar(f"Perturbing {name}"), feed.locating():
+                table = perturbing.stability(graph, prop, size, trials=trials, seed=seed)
+            say(
+                f"{name}: {prop._distance_name} is {table['distance'].mean():.3g} on average, "
+                f"and at most {table['distance'].max():.3g} in {counted(trials, 'trial')}"
+            )
+            table.insert(0, "property", name)
+            tables.append(table)
+    if out:
+        write_table(pd.concat(tables), out)
+        say(f"Wrote {out}")

@@ -1,0 +1,1 @@
+"""Contacts in time: windows, replay, time-respecting paths and change points."""
