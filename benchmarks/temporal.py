@@ -20,8 +20,12 @@ Row = tuple[str, str, str]
 
 
 def window_rows(threads: int | None) -> list[Row]:
-    """The middle tenth of ten million contacts, drawn from the edges of the standard stream."""
-    rng, edges = np.random.default_rng(0), synthetic.rmat(20)
+    return [_window_row(scale, threads) for scale in (20, 14)]
+
+
+def _window_row(scale: int, threads: int | None) -> Row:
+    """The middle tenth of ten million contacts, drawn from the edges of an R-MAT graph."""
+    rng, edges = np.random.default_rng(0), synthetic.rmat(scale)
     rows = rng.integers(len(edges.source), size=_CONTACTS)
     frame = pd.DataFrame({name: column[rows] for name, column in edges._asdict().items()})
     frame["time"] = np.sort(rng.integers(10**9, size=_CONTACTS))
@@ -31,12 +35,12 @@ def window_rows(threads: int | None) -> list[Row]:
 
     def with_pandas() -> csr_array:
         part = frame[(frame["time"] >= start) & (frame["time"] < stop)]
-        return csr_array((part["weight"], (part["source"], part["target"])), (1 << 20, 1 << 20))
+        return csr_array((part["weight"], (part["source"], part["target"])), (1 << scale,) * 2)
 
     if log.window(start, stop).num_edges != with_pandas().nnz:
         raise SystemExit("the window differs from its yardstick")
     theirs, ours = _median(with_pandas), _median(lambda: log.window(start, stop))
-    return [_ratio("window, against pandas and SciPy", theirs, ours, 2)]
+    return _ratio(f"window on 2^{scale} vertices, against pandas and SciPy", theirs, ours, 2)
 
 
 def log_rows(path: Path, threads: int | None) -> list[Row]:

@@ -39,6 +39,7 @@ class History:
         return pd.DataFrame(self._rows or {"version": [], "stop": []})
 
     def plot(self, path: Path, title: str, change_points: list[Any]) -> None:
+        from matplotlib.dates import ConciseDateFormatter, DateLocator
         from matplotlib.figure import Figure
 
         table, count = self.table(), len(self._plotted) + 3
@@ -64,6 +65,8 @@ class History:
             panel.spines[["top", "right"]].set_visible(False)
             for moment in change_points:
                 panel.axvline(moment, color="0.5", linestyle="--", linewidth=0.8, zorder=0)
+        if isinstance(ticks := seconds.xaxis.get_major_locator(), DateLocator):
+            seconds.xaxis.set_major_formatter(ConciseDateFormatter(ticks))
         figure.align_ylabels()
         figure.suptitle(title + " (dashed: change points)" * bool(change_points), parse_math=False)
         with whole_file(path) as file:

@@ -20,7 +20,7 @@ from dyn_dask.properties.template import RECOMPUTE, UPDATE, Order, Property
 from dyn_dask.report import PropertyReport, Report
 from dyn_dask.store.batch import Batch
 from dyn_dask.store.edits import VertexChanges
-from dyn_dask.store.kernels import DUPLICATE_RULES
+from dyn_dask.store.loading import DUPLICATE_RULES
 from dyn_dask.store.vertices import Edits, Vertices
 
 STRATEGIES = ("auto", "update", "recompute")

@@ -28,9 +28,6 @@ from dyn_dask.store.adjacency import (
 from dyn_dask.store.edits import ABSENT, DROPPED, Edges, NetChanges
 from dyn_dask.store.pool import Adjacency
 
-# What writing an edge that exists does to its weight.
-DUPLICATE_RULES = ("last", "min", "max", "sum", "error")
-_LAST, _MIN, _MAX, _SUM, _ERROR = range(len(DUPLICATE_RULES))
 # Edges prefetched together. More hides more latency, until the group overflows the first cache.
 _GROUP = 32
 
@@ -129,43 +126,52 @@ def _home(events: Edges, i: int, entries: int) -> int:
 
 
 @kernel
-def write_edges(thread: Thread, graph: Topology, edges: Edges, rule: int, clash: Array) -> bool:
+def write_edges(thread: Thread, graph: Topology, edges: Edges) -> bool:
     """Store each edge with its weight, or remove it if that is ABSENT. False if a pool is full.
 
-    Members own disjoint vertices, so each block has one writer and sees its edges in order.
-    `clash[0]` receives an edge that `rule` refuses, or whose sum is not finite.
+    Members own disjoint vertices, so each block has one writer.
     """
     rows = stack_array(_GROUP, np.int64)
     tails, heads = stack_array(_GROUP, np.int32), stack_array(_GROUP, np.int32)
     for backward in range(2):
         adjacency = graph.incoming if backward else graph.outgoing
-        source = edges.target if backward else edges.source
-        target = edges.source if backward else edges.target
-        once = backward and not graph.directed  # An undirected loop has one slot.
         row = 0
-        while row < len(source):
-            count = 0
-            while row < len(source) and count < _GROUP:
-                u, v = source[row], target[row]
-                rows[count], tails[count], heads[count] = row, u, v
-                count += _writes(thread, u) & owns(graph, u) & (not (once and u == v))
-                row += 1
+        while row < len(edges.source):
+            row, count = take_group(thread, graph, edges, backward, row, rows, tails, heads)
             prefetch_edges(adjacency, tails[:count], heads[:count])
             for i in range(count):
-                if not _write(adjacency, tails[i], heads[i], edges.weight[rows[i]], rule):
-                    clash[0] = rows[i]
+                _write(adjacency, tails[i], heads[i], edges.weight[rows[i]])
     barrier(thread)
     return not (graph.outgoing.ledger[0].full or graph.incoming.ledger[0].full)
 
 
 @helper
-def _writes(thread: Thread, v: int) -> bool:
-    # Four block records share a cache line, and so a writer.
-    return scatter(v >> 2, thread.size) == thread.rank
+def take_group(
+    thread: Thread,
+    graph: Topology,
+    edges: Edges,
+    backward: int,
+    row: int,
+    rows: Array,
+    tails: Array,
+    heads: Array,
+) -> tuple[int, int]:
+    """Fill the arrays with this member's next edges. Returns the next row, and how many."""
+    source = edges.target if backward else edges.source
+    target = edges.source if backward else edges.target
+    count, once = 0, backward and not graph.directed  # An undirected loop has one slot.
+    while row < len(source) and count < len(rows):
+        u, v = source[row], target[row]
+        rows[count], tails[count], heads[count] = row, u, v
+        # Four block records share a cache line, and so a writer.
+        mine = scatter(u >> 2, thread.size) == thread.rank
+        count += mine & owns(graph, u) & (not (once and u == v))
+        row += 1
+    return row, count
 
 
 @helper
-def _write(adjacency: Adjacency, u: int, v: int, weight: float, rule: int) -> bool:
+def _write(adjacency: Adjacency, u: int, v: int, weight: float) -> None:
     slot = find(adjacency, u, v)
     if slot == NO_SLOT:
         if not np.isnan(weight) and not append(adjacency, u, v, weight):
@@ -173,20 +179,7 @@ def _write(adjacency: Adjacency, u: int, v: int, weight: float, rule: int) -> bo
     elif np.isnan(weight):
         remove(adjacency, u, slot)
     else:
-        held = adjacency.weight[slot]
-        if rule == _SUM:
-            weight += held
-        elif (rule == _MIN and held < weight) or (rule == _MAX and held > weight):
-            weight = held
         adjacency.weight[slot] = weight
-        return rule != _ERROR and np.isfinite(weight)
-    return True
-
-
-@kernel
-def count_ends(ends: Array, degrees: Array) -> None:
-    for v in ends:
-        degrees[v] += 1
 
 
 @kernel

@@ -57,10 +57,9 @@ class IntegerLabels:
         self._hashed -= _erase(self._table, ids)
 
     def _rebuild(self, ids: Array) -> None:
-        labels = self.label[ids]
-        small = labels[(labels >= 0) & (labels < DIRECT_SPAN * len(ids))]
-        span = int(small.max()) * 5 // 4 + 1 if 2 * len(small) > len(ids) else 0
-        hashed = int(np.count_nonzero((labels < 0) | (labels >= span)))
+        count, greatest = _survey(self.label, ids, DIRECT_SPAN * len(ids))
+        span = greatest * 5 // 4 + 1 if 2 * count > len(ids) else 0
+        hashed = len(ids) - _survey(self.label, ids, span)[0]
         # The second term spaces rebuilds out, so that their cost is amortised over new vertices.
         entries = 2 * hashed + len(ids) // 8 + 16
         table = _Table(self.label, *(np.full(n, NO_VERTEX, np.int32) for n in (span, entries)))
@@ -105,6 +104,16 @@ def _probe(table: _Table, label: int) -> int:
     while table.hashed[entry] != NO_VERTEX and table.label[table.hashed[entry]] != label:
         entry = next_slot(entry, len(table.hashed))
     return entry
+
+
+@kernel
+def _survey(label: Array, ids: Array, span: int) -> tuple[int, int]:
+    """How many of their labels are in `range(span)`, and the greatest of those."""
+    count = greatest = 0
+    for v in ids:
+        if 0 <= label[v] < span:
+            count, greatest = count + 1, max(greatest, label[v])
+    return count, greatest
 
 
 @kernel

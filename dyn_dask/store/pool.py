@@ -10,7 +10,7 @@ import numpy as np
 
 from dyn_dask.parallel.arrays import HEADROOM, Array, grown
 from dyn_dask.parallel.intrinsics import unlock
-from dyn_dask.parallel.jit import helper
+from dyn_dask.parallel.jit import helper, kernel
 from dyn_dask.parallel.team import lock
 
 # A block of more slots than this has an index. Below it a scan is quicker, and takes no memory.
@@ -32,6 +32,8 @@ CAPACITIES = _ladder()
 # The slots that a block takes. A hub's index lies in the weights of the extra ones, two entries
 # to a slot, and so is at most two thirds full.
 _FOOTPRINTS = np.where(CAPACITIES > HUB, CAPACITIES + CAPACITIES * 3 // 4, CAPACITIES)
+# The rung that each small degree starts on. A vertex without edges gets no block.
+_FIRST_RUNGS = np.append(0, CAPACITIES.searchsorted(np.arange(1, 256), side="right"))
 
 
 class Adjacency(NamedTuple):
@@ -47,17 +49,22 @@ class Adjacency(NamedTuple):
     @classmethod
     def with_room_for(cls, degrees: Array, spare: int = 0) -> "Adjacency":
         """Empty blocks that fit `degrees` and one edge more, and at least `spare` slots besides."""
-        used = np.flatnonzero(degrees)
-        rungs = np.searchsorted(CAPACITIES, degrees[used], side="right")
-        footprints = _FOOTPRINTS[rungs]
-        top = int(footprints.sum())
         block = grown(np.zeros(0, BLOCK), len(degrees))
-        block["start"][used] = np.cumsum(footprints) - footprints
-        block["capacity"][used] = CAPACITIES[rungs]
+        top = _lay_out(np.ascontiguousarray(degrees, np.int64), block)
         slots = int(top * HEADROOM) + spare + 64
         free = np.full(len(CAPACITIES), NO_BLOCK)
         ledger = np.array([(top, 0, False)], _LEDGER)
         return cls(block, np.empty(slots, np.int32), np.empty(slots, np.float64), free, ledger)
+
+
+@kernel
+def _lay_out(degrees: Array, block: Array) -> int:
+    top = 0
+    for v, degree in enumerate(degrees):
+        rung = _FIRST_RUNGS[degree] if degree < len(_FIRST_RUNGS) else rung_for(degree + 1)
+        block[v].start, block[v].capacity = top, CAPACITIES[rung]
+        top += _FOOTPRINTS[rung]
+    return top
 
 
 @helper

@@ -7,7 +7,7 @@ import numpy as np
 from dyn_dask.errors import DynDaskError
 from dyn_dask.parallel.arrays import Array, grown
 from dyn_dask.parallel.team import Team
-from dyn_dask.store import kernels
+from dyn_dask.store import kernels, loading
 from dyn_dask.store.adjacency import NO_SLOT
 from dyn_dask.store.base import BaseStore, EdgeCounts, Placement
 from dyn_dask.store.edits import (
@@ -17,13 +17,12 @@ from dyn_dask.store.edits import (
     VertexChanges,
     take,
 )
-from dyn_dask.store.kernels import DUPLICATE_RULES, Topology
+from dyn_dask.store.kernels import Topology
 from dyn_dask.store.pool import Adjacency
 
 # Edges listed at a time by a pass over the whole store, which bounds the memory that it needs.
 _PASS_EDGES = 1 << 20
 _NO_CHANGES = NetChanges(NO_VERTICES, NO_VERTICES, np.zeros(0), np.zeros(0))
-_REPLACE = DUPLICATE_RULES.index("last")
 
 
 class DuplicateEdgeError(DynDaskError):
@@ -45,22 +44,22 @@ class Store(BaseStore):
     ) -> None:
         super().__init__(size, directed, team, placement)
         self.changes = _NO_CHANGES
-        self._clash = np.full(1, -1)
 
         def pool(*columns: Array) -> Adjacency:
             degrees = np.zeros(size, np.int64)
             for ends in columns:
-                kernels.count_ends(ends, degrees)
+                loading.count_ends(ends, degrees)
             if placement.shards > 1:
                 degrees[placement.owner != placement.shard] = 0
-            return Adjacency.with_room_for(np.minimum(degrees, size))
+            return Adjacency.with_room_for(degrees)
 
         outgoing = pool(edges.source) if directed else pool(edges.source, edges.target)
         incoming = pool(edges.target) if directed else outgoing
         self.graph = Topology(outgoing, incoming, directed, self.shard, self.owners)
-        self._write(edges, DUPLICATE_RULES.index(duplicates))
-        if (row := self._clash[0]) >= 0:
-            raise DuplicateEdgeError(int(edges.source[row]), int(edges.target[row]))
+        rule, clash = loading.DUPLICATE_RULES.index(duplicates), np.full(1, -1)
+        team.run(len(edges.source), loading.fill, self.graph, edges, rule, clash)
+        if clash[0] >= 0:
+            raise DuplicateEdgeError(*divmod(int(clash[0]), 1 << 32))
         if outgoing.block["degree"].sum() < 0.8 * len(edges.source) * (2 - directed) / self.shards:
             self._repack(spare=0)  # The blocks were sized with room for the duplicates.
 
@@ -92,11 +91,11 @@ class Store(BaseStore):
         n, *counts = self.team.run(n, kernels.reduce_events, self.graph, events, net)
         source, target, new = net.source[:n], net.target[:n], net.new[:n]
         self.changes = NetChanges(source, target, net.old[:n], new)
-        self._write(Edges(source, target, new), _REPLACE)
+        self._write(Edges(source, target, new))
         return EdgeCounts(*counts)
 
     def undo(self) -> None:
-        self._write(Edges(*self.changes[:3]), _REPLACE)
+        self._write(Edges(*self.changes[:3]))
         self.changes = _NO_CHANGES
         super().undo()
 
@@ -132,10 +131,10 @@ class Store(BaseStore):
             return None
         return u, int(self.graph.outgoing.neighbor[slot]), float(self.graph.outgoing.weight[slot])
 
-    def _write(self, edges: Edges, rule: int) -> None:
+    def _write(self, edges: Edges) -> None:
         n = len(edges.source)
         spare = 4 * n
-        while not self.team.run(n, kernels.write_edges, self.graph, edges, rule, self._clash):
+        while not self.team.run(n, kernels.write_edges, self.graph, edges):
             self._repack(spare)
             spare *= 4
 

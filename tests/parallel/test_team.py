@@ -58,7 +58,7 @@ def test_the_small_tests_with_bounds_checks_on():
 
 def test_bounds_checks_reach_the_kernels():
     program = (
-        "import numpy as np; from dyn_dask.store.kernels import count_ends; "
+        "import numpy as np; from dyn_dask.store.loading import count_ends; "
         "count_ends(np.array([5], np.int32), np.zeros(5, np.int64))"
     )
     environment = {**os.environ, "NUMBA_BOUNDSCHECK": "1"}

@@ -29,8 +29,8 @@ from dyn_dask.parallel.team import Team
 from dyn_dask.store.base import Placement
 from dyn_dask.store.columns import LabelledEdges, Part
 from dyn_dask.store.edits import NO_EDGES, Edges, concatenate, slices
-from dyn_dask.store.kernels import count_ends
 from dyn_dask.store.labels import label_table
+from dyn_dask.store.loading import count_ends
 from dyn_dask.store.store import DuplicateEdgeError, Store
 from dyn_dask.store.vertices import Vertices
 

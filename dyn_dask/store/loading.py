@@ -1,0 +1,75 @@
+"""The kernels that fill empty pools.
+
+Edges are first dealt into their blocks unseen, which is all the random access there is. Repeats are
+then merged a block at a time, in the order in which they came.
+"""
+
+import numpy as np
+
+from dyn_dask.parallel.arrays import Array
+from dyn_dask.parallel.intrinsics import prefetch, stack_array
+from dyn_dask.parallel.jit import helper, kernel
+from dyn_dask.parallel.team import Thread, barrier, share
+from dyn_dask.store.adjacency import NO_SLOT, append, find
+from dyn_dask.store.edits import Edges
+from dyn_dask.store.kernels import Topology, take_group
+from dyn_dask.store.pool import Adjacency
+
+# What a repeat of an edge does to its weight.
+DUPLICATE_RULES = ("last", "min", "max", "sum", "error")
+_LAST, _MIN, _MAX, _SUM, _ERROR = range(len(DUPLICATE_RULES))
+_GROUP = 64
+
+
+@kernel
+def count_ends(ends: Array, degrees: Array) -> None:
+    for v in ends:
+        degrees[v] += 1
+
+
+@kernel
+def fill(thread: Thread, graph: Topology, edges: Edges, rule: int, clash: Array) -> None:
+    """Every block has room for all that is dealt to it.
+
+    `clash[0]` receives the two ends of an edge that `rule` refuses, or whose sum is not finite.
+    """
+    rows = stack_array(_GROUP, np.int64)
+    tails, heads = stack_array(_GROUP, np.int32), stack_array(_GROUP, np.int32)
+    for backward in range(2):
+        adjacency, row = graph.incoming if backward else graph.outgoing, 0
+        while row < len(edges.source):
+            row, count = take_group(thread, graph, edges, backward, row, rows, tails, heads)
+            for i in range(count):
+                prefetch(adjacency.block, tails[i])
+            for i in range(count):
+                block = adjacency.block[tails[i]]
+                slot = block.start + block.degree
+                adjacency.neighbor[slot], adjacency.weight[slot] = heads[i], edges.weight[rows[i]]
+                block.degree += 1
+    barrier(thread)
+    start, stop = share(thread, len(graph.outgoing.block))
+    for backward in range(1 + graph.directed):
+        adjacency = graph.incoming if backward else graph.outgoing
+        for u in range(start, stop):
+            block = adjacency.block[u]
+            if block.degree > 1:
+                count, block.degree = block.degree, 0
+                for slot in range(block.start, block.start + count):
+                    v = adjacency.neighbor[slot]
+                    if not _merge(adjacency, u, v, adjacency.weight[slot], rule):
+                        swap = backward if graph.directed else v < u
+                        clash[0] = np.int64(v) << 32 | u if swap else np.int64(u) << 32 | v
+
+
+@helper
+def _merge(adjacency: Adjacency, u: int, v: int, weight: float, rule: int) -> bool:
+    slot = find(adjacency, u, v)
+    if slot == NO_SLOT:
+        return append(adjacency, u, v, weight)
+    held = adjacency.weight[slot]
+    if rule == _SUM:
+        weight += held
+    elif (rule == _MIN and held < weight) or (rule == _MAX and held > weight):
+        weight = held
+    adjacency.weight[slot] = weight
+    return rule != _ERROR and np.isfinite(weight)
