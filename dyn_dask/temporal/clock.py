@@ -10,6 +10,7 @@ import contextlib
 import datetime
 import math
 import re
+import sys
 from fractions import Fraction
 from numbers import Integral, Real
 from typing import Any, NamedTuple
@@ -97,11 +98,10 @@ class Clock(NamedTuple):
 
     def position(self, times: Array, ticks: Ticks) -> int:
         """How many of some sorted times come before a moment."""
-        if self.floating:
-            return int(times.searchsorted(float(ticks)))
-        if not -(2**63) <= ticks <= 2**63 - 1:
+        most = sys.float_info.max if self.floating else 2**63 - 1
+        if not -most <= ticks <= most:
             return len(times) if ticks > 0 else 0
-        return int(times.searchsorted(np.int64(math.ceil(ticks))))
+        return int(times.searchsorted(float(ticks) if self.floating else math.ceil(ticks)))
 
 
 def _seconds(length: Duration) -> Fraction | None:

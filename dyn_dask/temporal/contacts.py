@@ -23,7 +23,11 @@ class Contacts(NamedTuple):
 
 
 def sliding(
-    contacts: Contacts, label: Array, kept: Array, windows: Iterable[tuple[int, int]]
+    contacts: Contacts,
+    next_of_edge: Array,
+    label: Array,
+    kept: Array,
+    windows: Iterable[tuple[int, int]],
 ) -> Iterator[Batch]:
     """The batch from each window to the next. A window is a span of rows, and never moves back.
 
@@ -31,7 +35,7 @@ def sliding(
     the contacts that enter and leave. The `kept` vertices are not removed.
     """
     ends = np.stack([contacts.source, contacts.target], axis=1).ravel()
-    next_of_edge, next_of_end = _next_alike(contacts.pairs()), _next_alike(ends)
+    next_of_end = next_alike(ends)
     next_of_end[np.isin(ends, kept)] = -1
     old_start = old_stop = 0
     for start, stop in windows:
@@ -55,7 +59,7 @@ def _lapsed(following: Array, first: int, last: int, old_stop: int, start: int, 
     return first + np.flatnonzero((rows >= old_stop) & ((rows < start) | (rows >= stop)))
 
 
-def _next_alike(keys: Array) -> Array:
+def next_alike(keys: Array) -> Array:
     """For each row the next with its key, or else the number of rows."""
     order = np.argsort(keys, kind="stable")
     following, alike = np.full(len(keys), len(keys)), np.diff(keys[order]) == 0

@@ -34,7 +34,7 @@ from dyn_dask.store.edits import NO_EDGES, NO_VERTEX, Edges, concatenate, take
 from dyn_dask.store.vertices import Vertices
 from dyn_dask.temporal import betweenness, change_points, paths
 from dyn_dask.temporal.clock import Clock, Duration, Moment, Ticks
-from dyn_dask.temporal.contacts import Contacts, sliding
+from dyn_dask.temporal.contacts import Contacts, next_alike, sliding
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -55,6 +55,7 @@ class TemporalGraph:
     """
 
     _contacts: Contacts
+    _next_of_edge: Array  # The row of each contact's next between the same two vertices.
     _vertices: Vertices
     _clock: Clock
     _directed: bool
@@ -107,6 +108,7 @@ class TemporalGraph:
         edges = concatenate([NO_EDGES, *(encode(p, log._vertices, log._directed) for p in parts)])
         log._clock, ticks = Clock.of(times)
         log._contacts = take(Contacts(*edges, ticks), np.argsort(ticks, kind="stable"))
+        log._next_of_edge = next_alike(log._contacts.pairs())
         return log
 
     @property
@@ -143,16 +145,17 @@ class TemporalGraph:
 
         Given `vertices`, only the contacts between two of them count.
         """
-        contacts, label = self._between(start, stop), self._vertices.label
+        rows, label = self._between(start, stop), self._vertices.label
+        source, target, weight, _ = take(self._contacts, rows)
+        wanted = self._next_of_edge[rows] >= rows.stop
         if vertices is not None:
             ids = self._ids_of(vertices, "vertices")
-            contacts = take(contacts, np.isin(contacts.source, ids) & np.isin(contacts.target, ids))
+            wanted &= np.isin(source, ids) & np.isin(target, ids)
         return Graph.from_edges(
-            label.take(contacts.source),
-            label.take(contacts.target),
-            contacts.weight,
+            label.take(source[wanted]),
+            label.take(target[wanted]),
+            weight[wanted],
             directed=self._directed,
-            duplicates="last",
             threads=self._setting.threads,
             client=self._setting.client,
         )
@@ -184,7 +187,7 @@ class TemporalGraph:
         `distance`, which is inf where there is no path.
         """
         first, size = self._vertices.id_of(source, "source"), self.num_vertices
-        contacts = self._between(start, stop)
+        contacts = take(self._contacts, self._between(start, stop))
         if time_respecting:
             hops = paths.hops_from(paths.Arcs.of(contacts, size, self._directed), first)
             distance = np.where(hops == paths.UNREACHED, np.inf, hops)
@@ -219,13 +222,13 @@ class TemporalGraph:
             f"{self.num_vertices:,} vertices, {self.num_contacts:,} contacts{span}>"
         )
 
-    def _between(self, start: Moment, stop: Moment) -> Contacts:
+    def _between(self, start: Moment, stop: Moment) -> slice:
         clock, time = self._clock, self._contacts.time
         low = -math.inf if start is None else clock.ticks(start, "start")
         high = math.inf if stop is None else clock.ticks(stop, "stop")
         if low > high:
             raise InputError(f"start {start!r} is after stop {stop!r}; swap them")
-        return take(self._contacts, slice(clock.position(time, low), clock.position(time, high)))
+        return slice(clock.position(time, low), clock.position(time, high))
 
     def _ids_of(self, vertices: Column, what: str) -> Array:
         """The ids of those that have a contact."""
@@ -273,7 +276,8 @@ class TemporalGraph:
             )
             for stop in stops
         )
-        batches = sliding(self._contacts, self._vertices.label, self._ids_of(keep, "keep"), windows)
+        kept, label = self._ids_of(keep, "keep"), self._vertices.label
+        batches = sliding(self._contacts, self._next_of_edge, label, kept, windows)
         return zip(map(clock.moment, stops), batches, strict=True)
 
     def _betweenness(

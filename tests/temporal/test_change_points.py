@@ -32,7 +32,7 @@ def test_a_steady_stream_has_none(vertices, count):
 
 
 def test_a_small_shift_takes_more_sensitivity():
-    source, target = np.random.default_rng(0).integers(500, size=(2, 50_000))
+    source, target = np.random.default_rng(0).integers(20, size=(2, 50_000))
     target[30_000::25] = 777  # A hub appears, and draws one contact in 25.
     log = dyn.TemporalGraph.from_edges(source, target, np.arange(50_000), directed=True)
     assert log.change_points() == []

@@ -56,6 +56,7 @@ def test_a_window_on_some_vertices():
     assert rows_of(log.window(2, None, vertices={1, 2, 3, 99}).to_pandas()) == [(2, 3, 1.0)]
     assert log.window(3, 3).num_vertices == log.window(vertices=[]).num_vertices == 0
     assert log.window(-(10**30), np.inf).num_edges == 4
+    assert dyn.TemporalGraph.from_edges([1], [2], [0.5]).window(0, 10**400).num_edges == 1
     with pytest.raises(dyn.InputError, match="mixes integer and string"):
         log.window(vertices=["1"])
     with pytest.raises(dyn.InputError, match="start 3 is after stop 2"):
