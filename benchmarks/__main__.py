@@ -9,6 +9,7 @@ from rich.console import Console
 from rich.table import Table
 
 from benchmarks import temporal
+from benchmarks.creep import colors_after_half
 from benchmarks.entries import BATCH_SIZES, ENTRIES, ON_GPU
 from benchmarks.measure import (
     Timings,
@@ -76,6 +77,8 @@ def _properties(options: argparse.Namespace) -> None:
         timings = in_own_process(time_product, name, stream, cpu)
         targets = ENTRIES[name].targets if standard else ()
         console.print(_table(f"{name}, verified", timings, yardstick, targets))
+        if name == "coloring":
+            console.print(in_own_process(colors_after_half, stream, options.threads))
         if has_gpu and name in ON_GPU:
             on_gpu = in_own_process(time_product, name, stream, {"device": "gpu"})
             cugraph = in_own_process(time_cugraph, name, stream)

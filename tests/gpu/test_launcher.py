@@ -101,7 +101,9 @@ def test_the_stand_in_is_strict(stand_in):
         values.set(np.zeros(8, np.float32))
 
 
-def test_ctrl_c_in_the_middle_of_a_write_leaves_the_graph(cupy, monkeypatch):
+def test_ctrl_c_in_the_middle_of_a_write_leaves_the_graph(cupy, monkeypatch, request):
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job has none.
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
     graph, each = dyn.Graph.from_edges([0, 0, 0], [1, 2, 3], device="gpu"), device_pool.KERNELS.each
     interrupts = [signal.SIGINT]
 
