@@ -32,7 +32,10 @@ def grown(array: Array, length: int, fill: Any = None) -> Array:
     ):
         buffer = np.zeros(int(length * HEADROOM) + 16, array.dtype)
         buffer[: len(array)] = array
-    if fill is not None:
+    if fill is not None and array.dtype.names:  # NumPy would copy it field by field.
+        whole = f"V{array.itemsize}"
+        buffer[len(array) : length].view(whole)[:] = fill.view(whole)
+    elif fill is not None:
         buffer[len(array) : length] = fill
     return buffer[:length]
 

@@ -6,8 +6,6 @@ tree that is not loose takes no more part: whatever it needs is found from the o
 first pass few groups are left.
 """
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from dyn_dask.parallel.arrays import Array
@@ -77,7 +75,9 @@ def _lightest(
 ) -> tuple[Array, float]:
     """Up to `room` links under `limit` that leave a group, and a weight that none left is below."""
     found = Queue.empty(LINK, team.threads)
-    for part, count in _parts(store.graph, vertices):
+    while len(vertices):
+        taken, count = team.alone(_part, store.graph, vertices, _PART_SLOTS)
+        part, vertices = vertices[:taken], vertices[taken:]
         found = found.with_room(found.counts[0] + count)
         team.run(count // 16, _scan, forest, rule, store.graph, part, limit, found)
         if found.counts[0] > room:
@@ -88,16 +88,15 @@ def _lightest(
     return found.contents(), limit
 
 
-def _parts(graph: Topology, vertices: Array) -> Iterator[tuple[Array, int]]:
-    """Runs of the vertices, each with its number of slots."""
-    degrees = graph.outgoing.block["degree"][vertices].astype(np.int64)
-    if graph.directed:
-        degrees += graph.incoming.block["degree"][vertices]
-    ends, start, before = degrees.cumsum(), 0, 0
-    while start < len(vertices):
-        stop = max(start + 1, int(ends.searchsorted(before + _PART_SLOTS)))
-        yield vertices[start:stop], int(ends[stop - 1]) - before
-        start, before = stop, int(ends[stop - 1])
+@kernel
+def _part(thread: Thread, graph: Topology, vertices: Array, most: int) -> tuple[int, int]:
+    """How many of the first vertices it takes to have `most` slots, and how many they have."""
+    count = 0
+    for i, v in enumerate(vertices):
+        count += graph.outgoing.block[v].degree + graph.directed * graph.incoming.block[v].degree
+        if count >= most:
+            return i + 1, count
+    return len(vertices), count
 
 
 @kernel

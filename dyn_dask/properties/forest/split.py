@@ -2,7 +2,7 @@
 
 Cutting leaves a tree in fragments, and only the smaller ones may be walked: the largest can be
 most of the graph. Their sizes are not known, so they race, a vertex each in turn, until one is
-left. The turns also let the cache misses of many walks overlap.
+left. Each walks breadth first, so a vertex can be prefetched well before its turn.
 """
 
 import numpy as np
@@ -18,15 +18,17 @@ from dyn_dask.properties.forest.rooted import (
     new_tree,
     remember,
     set_link,
-    successor,
 )
 from dyn_dask.properties.rule import evaluate
 from dyn_dask.store.edits import NO_VERTEX, NetChanges
 from dyn_dask.store.kernels import Topology, owns
 
 AHEAD = 16
-# A fragment in the race: its top, where its walk stands, its size so far, and its tree's label.
-RUNNER = np.dtype([(field, np.int32) for field in ("top", "at", "size", "label")])
+# A fragment in the race: its top, its size so far, its tree's label, and the two ends of its queue.
+RUNNER = np.dtype([(field, np.int32) for field in ("top", "size", "label", "head", "tail")])
+# A vertex that a runner has found, and the next in that runner's queue.
+FOUND = np.dtype([(field, np.int32) for field in ("vertex", "runner", "next")])
+_END = -1
 
 
 @helper
@@ -76,11 +78,12 @@ def select(
 
 @kernel
 def split(
-    thread: Thread, forest: Forest, cuts: Array, runners: Array, listed: Array, walker: Array
+    thread: Thread, forest: Forest, cuts: Array, runners: Array, found: Array, listed: Array
 ) -> tuple[int, int]:
     """Remove those of `cuts` that are key. All fragments of a tree but a largest become loose.
 
     Lists the loose vertices in `listed`, and returns the numbers of them and of their trees.
+    `found` has room for every vertex.
     """
     # Meanwhile a label's leader, less the label itself, counts the runners that are left there.
     nodes, left, count = forest.node, forest.leader, 0
@@ -91,23 +94,21 @@ def split(
             detach(nodes, v)
             label = forest.label[v]
             if left[label] == label:
-                count = _enter(runners, count, forest.root[label], label, left)
-            count = _enter(runners, count, v, label, left)
+                count = _enter(runners, count, forest.root[label], label, left, found)
+            count = _enter(runners, count, v, label, left, found)
 
     # A runner's size is negative from when it has finished, and its label is then the new one.
-    lanes, running, walked, loose = walker[len(listed) :], count, 0, 0
+    lanes, running, walked, loose = listed, count, count, 0
     for i in range(count):
         lanes[i] = i
     while running:
         going_on = 0
         for lane in range(running):
             runner = runners[lanes[lane]]
-            label, v = runner.label, runner.at
-            if runner.size:
-                v = successor(nodes, v, runner.top)
+            label = runner.label
             if left[label] == label + 1:
                 forest.root[label], left[label] = runner.top, label
-            elif v == NO_VERTEX:
+            elif runner.head == _END:
                 left[label] -= 1
                 forest.size[label] -= runner.size
                 runner.label = new_tree(forest, runner.top, runner.size)
@@ -115,10 +116,14 @@ def split(
                 runner.size = -runner.size
                 loose += 1
             else:
-                prefetch(nodes, v)
-                listed[walked], walker[walked] = v, lanes[lane]
-                walked += 1
-                runner.at = v
+                v = found[runner.head].vertex
+                for relative in (nodes[v].child, nodes[v].next):
+                    if relative != NO_VERTEX:
+                        prefetch(nodes, relative)
+                        entry, found[runner.tail].next = found[walked], walked
+                        entry.vertex, entry.runner, entry.next = relative, lanes[lane], _END
+                        runner.tail, walked = walked, walked + 1
+                runner.head = found[runner.head].next
                 runner.size += 1
                 lanes[going_on] = lanes[lane]
                 going_on += 1
@@ -126,8 +131,10 @@ def split(
 
     count = 0
     for i in range(walked):
-        prefetch(nodes, listed[min(i + AHEAD, walked - 1)])
-        v, runner = listed[i], runners[walker[i]]
+        coming = found[min(i + AHEAD, walked - 1)].vertex
+        prefetch(nodes, coming)
+        prefetch(forest.label, coming)
+        v, runner = found[i].vertex, runners[found[i].runner]
         if runner.size < 0:
             remember(forest, v)
             forest.label[v], listed[count] = runner.label, v
@@ -136,8 +143,9 @@ def split(
 
 
 @helper
-def _enter(runners: Array, count: int, top: int, label: int, left: Array) -> int:
-    runner = runners[count]
-    runner.top, runner.at, runner.size, runner.label = top, top, 0, label
+def _enter(runners: Array, count: int, top: int, label: int, left: Array, found: Array) -> int:
+    runner, entry = runners[count], found[count]
+    runner.top, runner.size, runner.label, runner.head, runner.tail = top, 0, label, count, count
+    entry.vertex, entry.runner, entry.next = top, count, _END
     left[label] += 1
     return count + 1

@@ -85,11 +85,11 @@ class KeyForest(State):
         cuts = self._cuts(keys, new)
         if len(cuts):
             runners = np.empty(2 * len(cuts), split.RUNNER)
-            listed = np.empty(len(forest.node), np.int32)
-            count, trees = self.team.alone(split.split, forest, cuts, runners, listed, self.queue)
+            race = forest, cuts, runners, self._found, self.queue
+            count, trees = self.team.alone(split.split, *race)
             if count > order.most_affected:
                 return None
-            yield from self._mend(listed[:count], trees)
+            yield from self._mend(self.queue[:count].copy(), trees)
         affected = min(int(forest.counts[JOURNALLED]) + self.visited, store.size)
         return Work("update", affected, self._count_changes(), int(len(cuts) > 0), selected)
 
@@ -161,4 +161,5 @@ class KeyForest(State):
 
     def _new_scratch(self) -> None:
         self._touch = grown(np.zeros(0, join.TOUCH), len(self.forest.node))
-        self.queue = np.empty(2 * len(self.forest.node), np.int32)
+        self._found = np.empty(len(self.forest.node), split.FOUND)
+        self.queue = np.empty(len(self.forest.node), np.int32)
