@@ -8,7 +8,7 @@ CUDA ?= $(shell nvidia-smi 2>/dev/null | sed -n 's/.*CUDA Version: \([0-9]*\).*/
 COMMA := ,
 GPU_EXTRA := $(if $(CUDA),gpu-cu$(CUDA),emulation)
 
-.PHONY: demo test test-gpu lint bench clean
+.PHONY: demo test test-gpu test-install lint bench clean
 
 demo: .venv-demo/ready
 	$(DEMO)/dyn-dask generate graph --scale 18 --out out/demo/graph.parquet
@@ -21,6 +21,10 @@ test: .venv/ready
 # dask-cuda pins an older Dask, so it has an environment of its own.
 test-gpu: .venv-gpu/ready
 	DYN_DASK_TEST_REAL_GPU=$(CUDA) $(GPU)/pytest -m '' tests/gpu $(ARGS)
+
+# From a wheel and from git, each into a clean environment.
+test-install:
+	PYTHON=$(PYTHON) bash tests/install.sh $(ARGS)
 
 lint: .venv/ready
 	$(DEV)/ruff check .

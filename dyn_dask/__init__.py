@@ -13,7 +13,14 @@ The names in `__all__` are the public surface. Every submodule is private.
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from dyn_dask.errors import ClusterError, DeviceError, DynDaskError, InputError, VerificationError
+from dyn_dask.errors import (
+    ClusterError,
+    DeviceError,
+    DynDaskError,
+    InputError,
+    InputWarning,
+    VerificationError,
+)
 
 if TYPE_CHECKING:
     from dyn_dask.checking import Snapshot, check_property
@@ -48,6 +55,7 @@ __all__ = [
     "ForestProperty",
     "Graph",
     "InputError",
+    "InputWarning",
     "IterativeProperty",
     "LocalProperty",
     "PageRank",

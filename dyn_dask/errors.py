@@ -1,5 +1,6 @@
 """The exceptions that dyn-dask raises."""
 
+import warnings
 from numbers import Integral
 
 
@@ -33,6 +34,14 @@ class ClusterError(DynDaskError):
 
 class DeviceError(DynDaskError):
     """The GPU cannot serve the graph: it or its software is missing, or its memory is full."""
+
+
+class InputWarning(UserWarning):
+    """A file was read or written on a guess, or with a loss. The message names the remedy."""
+
+
+def note(message: str) -> None:
+    warnings.warn(message, InputWarning, stacklevel=2)
 
 
 def check_seed(seed: int) -> int:

@@ -2,35 +2,32 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import html
+import os
+from collections.abc import Iterable, Mapping
+from functools import partial
+from pathlib import Path
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Self, TypeVar
+from typing import TYPE_CHECKING, Any, Self, TypeVar, Unpack
 
-import numpy as np
-
+from dyn_dask import exporting
 from dyn_dask.engines.coordinator import Coordinator
 from dyn_dask.engines.engine import Blueprint
-from dyn_dask.engines.setting import Setting
+from dyn_dask.engines.setting import Place, Setting
 from dyn_dask.engines.shard import Shard
 from dyn_dask.errors import InputError
 from dyn_dask.parallel.arrays import Array
 from dyn_dask.properties.template import Property
 from dyn_dask.report import Report
 from dyn_dask.store.batch import Batch
-from dyn_dask.store.columns import (
-    Column,
-    Label,
-    LabelledEdges,
-    check_finite,
-    check_one_type,
-    edge_columns,
-    label_column,
-)
-from dyn_dask.store.edits import NO_VERTEX, Edges, concatenate
+from dyn_dask.store.columns import Column, Label, Part, label_column, labelled_edges
+from dyn_dask.store.edits import NO_VERTEX
 
 if TYPE_CHECKING:
     import pandas as pd
     from distributed import Client
+
+    from dyn_dask.formats.roles import Columns
 
 Tracked = TypeVar("Tracked", bound=Property)
 
@@ -80,11 +77,80 @@ class Graph:
             device: `cpu`, or `gpu` to keep each shard on an NVIDIA GPU.
         """
         setting = Setting.checked(threads, client, partition, device)
-        source, target, weights = edge_columns("from_edges", src, dst, weight)
-        check_finite(weights, "from_edges")
-        isolated = label_column([] if vertices is None else vertices, "vertices")
-        check_one_type((source, target, isolated), "the graph")
-        parts = [LabelledEdges(source, target, weights, isolated)]
+        edges = labelled_edges("from_edges", src, dst, weight, vertices)
+        return cls._of([edges], directed, duplicates, setting)
+
+    @classmethod
+    def from_pandas(
+        cls,
+        frame: Any,
+        *,
+        directed: bool = False,
+        columns: Columns = None,
+        duplicates: str = "min",
+        **place: Unpack[Place],
+    ) -> Self:
+        """A graph of the rows of a pandas data frame or an Arrow table.
+
+        `columns` is as for `read_graph`, and the rest as for `from_edges`.
+        """
+        from dyn_dask.formats.frames import Frame
+
+        return cls._of([Frame(frame, columns).edges()], directed, duplicates, Setting.of(place))
+
+    from_arrow = from_pandas
+
+    @classmethod
+    def from_dask(
+        cls,
+        frame: Any,
+        *,
+        directed: bool = False,
+        columns: Columns = None,
+        duplicates: str = "min",
+        **place: Unpack[Place],
+    ) -> Self:
+        """The same for a `dask.dataframe`. With a `client`, its rows stay on the workers."""
+        from dyn_dask.formats.frames import dask_parts
+
+        return cls._of(dask_parts(frame, columns), directed, duplicates, Setting.of(place))
+
+    @classmethod
+    def from_networkx(
+        cls,
+        graph: Any,
+        *,
+        weight: str | None = "weight",
+        duplicates: str = "min",
+        **place: Unpack[Place],
+    ) -> Self:
+        """A copy of a NetworkX graph. An edge without the attribute `weight` weighs 1."""
+        from dyn_dask.formats.networks import from_networkx
+
+        edges = from_networkx(graph, weight)
+        return cls._of([edges], graph.is_directed(), duplicates, Setting.of(place))
+
+    @classmethod
+    def from_scipy(
+        cls,
+        matrix: Any,
+        *,
+        directed: bool | None = None,
+        vertices: Column = None,
+        duplicates: str = "min",
+        **place: Unpack[Place],
+    ) -> Self:
+        """A graph with an edge for each stored entry of a square sparse array, zeros included.
+
+        By default it is directed unless the array is symmetric, and row i is the vertex i.
+        """
+        from dyn_dask.formats.networks import from_scipy
+
+        edges, directed = from_scipy(matrix, directed, vertices)
+        return cls._of([edges], directed, duplicates, Setting.of(place))
+
+    @classmethod
+    def _of(cls, parts: Iterable[Part], directed: bool, duplicates: str, setting: Setting) -> Self:
         return cls._around(Coordinator.load(Blueprint(parts, bool(directed), duplicates), setting))
 
     @classmethod
@@ -133,11 +199,17 @@ class Graph:
         """Stop keeping a property current, and free its result. It is given itself or by name."""
         self._core.untrack(prop)
 
-    def apply(self, batch: Batch, *, strategy: str = "auto") -> Report:
+    def apply(self, batch: Batch | Any, *, strategy: str = "auto") -> Report:
         """Apply a batch to the graph and to every tracked property, all or nothing.
 
         `strategy` is `update`, `recompute`, or `auto` for whichever is quicker for each property.
+        A data frame with the columns of a change file serves as a batch. So does a Dask future,
+        delayed object or data frame that gives either, which is waited for.
         """
+        if not isinstance(batch, Batch):
+            from dyn_dask.formats.frames import as_batch
+
+            batch = as_batch(batch, self._core.engine.client)
         return self._core.apply(batch, strategy)
 
     def verify(self) -> None:
@@ -163,7 +235,7 @@ class Graph:
     def vertices(self) -> Array:
         """All the vertices, in no particular order."""
         with self._core.reading():
-            return self._core.vertices.label[np.flatnonzero(self._core.vertices.alive)]
+            return self._core.vertices.labels()
 
     def to_pandas(self) -> pd.DataFrame:
         """A copy of all the edges, each once, as `source`, `target` and `weight`.
@@ -172,8 +244,41 @@ class Graph:
         the client.
         """
         with self._core.reading():
-            edges = concatenate(self._core.engine.each(Shard.edges))
-            return edge_frame(self._core.vertices.label, edges, self.directed)
+            edges = exporting.all_edges(self._core)
+            return exporting.edge_frame(self._core.vertices.label, edges, self.directed)
+
+    def to_arrow(self) -> Any:
+        """The same as an Arrow table."""
+        import pyarrow as pa
+
+        return pa.Table.from_pandas(self.to_pandas(), preserve_index=False)
+
+    def to_dask(self) -> Any:
+        """The same as a `dask.dataframe`, with a partition on each worker. Batches leave it be."""
+        with self._core.reading():
+            frame = partial(exporting.edge_frame, directed=self.directed)
+            return self._core.dask_frame(frame, Shard.edges)
+
+    def to_networkx(self) -> Any:
+        """A copy as a NetworkX `Graph` or `DiGraph`, whose edges have a `weight`."""
+        with self._core.reading():
+            return exporting.to_networkx(self._core)
+
+    def to_scipy(self, vertices: Column = None) -> Any:
+        """The weights as a CSR array, whose rows are `vertices`: by default all, sorted."""
+        with self._core.reading():
+            return exporting.to_scipy(self._core, vertices)
+
+    def write(
+        self, path: str | os.PathLike[str], *, format: str | None = None, raw_labels: bool = False
+    ) -> None:
+        """Write the edges to a file, which appears whole or not at all.
+
+        `format` is `edgelist`, `csv`, `tsv`, `mtx` or `parquet`, and by default the suffix tells.
+        In CSV and TSV a label that looks like a formula is escaped, unless `raw_labels` is set.
+        """
+        with self._core.reading():
+            exporting.write(self._core, Path(path), format, raw_labels)
 
     def copy(self) -> Self:
         """An independent graph in the same place, with copies of the tracked properties."""
@@ -199,14 +304,12 @@ class Graph:
             f"version {self.version}{tracking}>"
         )
 
+    def _repr_html_(self) -> str:
+        tracked = {} if self._core.closed else self.properties
+        rows = ((name, repr(prop), prop._summary()) for name, prop in tracked.items())
+        cells = ("".join(f"<td>{html.escape(cell)}</td>" for cell in row) for row in rows)
+        body = "".join(f"<tr>{row}</tr>" for row in cells)
+        return f"<p>{html.escape(repr(self)[1:-1])}</p><table>{body}</table>"
+
     def _find(self, v: Label) -> int:
         return int(self._core.vertices.find(label_column([v], "vertex"))[0])
-
-
-def edge_frame(label: Array, edges: Edges, directed: bool) -> pd.DataFrame:
-    import pandas as pd
-
-    source, target = label[edges.source], label[edges.target]
-    if not directed:
-        source, target = np.minimum(source, target), np.maximum(source, target)
-    return pd.DataFrame({"source": source, "target": target, "weight": edges.weight}, copy=False)

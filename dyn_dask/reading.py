@@ -5,22 +5,21 @@ from __future__ import annotations
 import contextlib
 import itertools
 import os
+import warnings
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from dyn_dask.engines.coordinator import Coordinator
-from dyn_dask.engines.engine import Blueprint
 from dyn_dask.engines.setting import Setting
-from dyn_dask.errors import EdgeError, InputError
+from dyn_dask.errors import EdgeError, InputError, InputWarning
 from dyn_dask.formats.changes import Changes
-from dyn_dask.formats.detect import open_table
+from dyn_dask.formats.detect import Hints, open_changes, open_graph
 from dyn_dask.formats.files import File, find_files
 from dyn_dask.formats.roles import Columns, Request, Roles
 from dyn_dask.formats.table import Table, edges_of
 from dyn_dask.graph import Graph
-from dyn_dask.store.batch import Batch
+from dyn_dask.store.batch import Batch, check_batch_size
 from dyn_dask.store.columns import as_text
 
 if TYPE_CHECKING:
@@ -41,6 +40,8 @@ def read_graph(
     columns: Columns = None,
     format: str | None = None,
     duplicates: str = "min",
+    encoding: str | None = None,
+    decimal: str | None = None,
     threads: int | None = None,
     client: Client | None = None,
     partition: str = "auto",
@@ -52,32 +53,43 @@ def read_graph(
         directed: By default what the file states, and else False.
         columns: What each column holds, by position (`"_,source,target,weight"`) or by header
             (`"source=from,target=to,weight=km"`).
-        format: `edgelist`, `dimacs` or `parquet`. By default it is told from the content.
+        format: `edgelist`, `dimacs`, `mtx`, `metis`, `adjlist`, `gml`, `graphml` or `parquet`. All
+            but `adjlist` are told from the content by default.
+        encoding: Of text without a byte-order mark. By default UTF-8, or else a noted guess.
+        decimal: The decimal mark, `"."` or `","`, where the numbers leave it in doubt.
 
-    The other arguments are those of `Graph.from_edges`. With a `client`, the workers read Parquet
-    files themselves, and so must find them under the same path.
+    The other arguments are those of `Graph.from_edges`. With a `client`, the workers read the
+    files themselves, and must find Parquet under the same path.
     """
     setting = Setting.checked(threads, client, partition, device)
-    return GraphFiles(path, directed, columns, format).load(duplicates, setting)
+    hints = Hints(columns, format, encoding, decimal)
+    return GraphFiles(path, directed, hints).load(duplicates, setting)
 
 
 def read_changes(
-    path: Path, *, batch_size: int | None = None, columns: Columns = None
+    path: Path,
+    *,
+    batch_size: int | None = None,
+    columns: Columns = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
 ) -> Iterator[Batch]:
     """The changes in a file, in batches of `batch_size` rows (10,000 by default), as it is read.
 
-    `columns` is as for `read_graph`, and may also name an `op`. The path `-` is standard input.
+    The options are as for `read_graph`, and `columns` may also name an `op`. The path `-` is
+    standard input. A pipe that falls silent gives a shorter batch, with what has arrived.
     """
-    return iter(ChangeFiles(path, batch_size, columns))
+    return iter(ChangeFiles(path, batch_size, Hints(columns, None, encoding, decimal)))
 
 
-def holds_changes(path: Path, columns: Columns) -> bool:
+def holds_changes(path: Path, hints: Hints) -> bool:
     """Whether a file is plainly one of changes. One that can be read only once is not looked at."""
     file = find_files(path)[0]
     if not file.can_reread():
         return False
-    request = Request(columns, "columns= (--columns)")
-    return Changes(open_table(file, request, None, _CHANGE_BLOCK_BYTES), request.option).has_ops()
+    request = Request(hints.columns, "columns= (--columns)")
+    with warnings.catch_warnings(action="ignore", category=InputWarning):
+        return Changes(open_graph(file, request, hints, _CHANGE_BLOCK_BYTES), "").has_ops()
 
 
 class GraphFiles:
@@ -85,20 +97,21 @@ class GraphFiles:
 
     timed = False
 
-    def __init__(
-        self, path: Path, directed: bool | None, columns: Columns, format: str | None
-    ) -> None:
-        self._request = Request(columns, "columns= (--columns)", self.timed)
-        self._format = format
+    def __init__(self, path: Path, directed: bool | None, hints: Hints) -> None:
+        self._request = Request(hints.columns, "columns= (--columns)", self.timed)
+        self._hints = hints
         self.files = find_files(path)
-        self.first = self._open(self.files[0])
+        self.first = self._current = self._open(self.files[0])
+        self._done = 0
         self.roles = self._roles_in(self.first)
         self.directed = bool(self.first.directed if directed is None else directed)
         self.direction_given = directed is not None
 
     def tables(self) -> Iterator[tuple[Table, Roles]]:
         """Each file, once it is known to go with the first."""
-        for table in itertools.chain([self.first], map(self._open, self.files[1:])):
+        tables = itertools.chain([self.first], map(self._open, self.files[1:]))
+        for done, table in enumerate(tables):
+            self._done, self._current = done, table
             roles = self._roles_in(table)
             if roles.op is not None:
                 raise InputError(
@@ -119,9 +132,13 @@ class GraphFiles:
 
     def load(self, duplicates: str, setting: Setting) -> Graph:
         with self.locating():
-            parts = (part for table, _ in self.tables() for part in table.parts())
-            blueprint = Blueprint(parts, self.directed, duplicates)
-            return Graph._around(Coordinator.load(blueprint, setting))
+            workers = setting.count_workers()
+            parts = (p for table, _ in self.tables() for p in table.parts(self.directed, workers))
+            return Graph._of(parts, self.directed, duplicates, setting)
+
+    def progress(self) -> float | None:
+        share = self._current.progress()
+        return None if share is None else (self._done + share) / len(self.files)
 
     @contextlib.contextmanager
     def locating(self) -> Iterator[None]:
@@ -129,7 +146,9 @@ class GraphFiles:
         try:
             yield
         except EdgeError as error:
-            places = " and ".join(itertools.islice(self._places(error), 2))
+            places = ""
+            with contextlib.suppress(InputError):  # Not every format has rows.
+                places = " and ".join(itertools.islice(self._places(error), 2))
             raise InputError(f"{places or self.first.name}: {error}") from None
 
     @property
@@ -140,7 +159,7 @@ class GraphFiles:
         return table.edge_roles()
 
     def _open(self, file: File) -> Table:
-        return open_table(file, self._request, self._format, _GRAPH_BLOCK_BYTES)
+        return open_graph(file, self._request, self._hints, _GRAPH_BLOCK_BYTES)
 
     def _places(self, error: EdgeError) -> Iterator[str]:
         for table in map(self._open, filter(File.can_reread, self.files)):
@@ -158,18 +177,19 @@ class GraphFiles:
 class ChangeFiles:
     """The batches in some files. No batch spans two files."""
 
-    def __init__(self, path: Path, batch_size: int | None, columns: Columns) -> None:
+    def __init__(self, path: Path, batch_size: int | None, hints: Hints) -> None:
         self._size = DEFAULT_BATCH_SIZE if batch_size is None else batch_size
         if not isinstance(self._size, int | np.integer) or self._size < 1:
             raise InputError(f"batch size is {batch_size!r}; give a positive integer")
-        self._request = Request(columns, "columns= (--change-columns)")
+        check_batch_size(self._size)
+        self._request, self._hints = Request(hints.columns, "columns= (--change-columns)"), hints
         self.files = find_files(path)
         self.table: Table | None = None  # The one that is being read.
         self._done = 0
 
     def __iter__(self) -> Iterator[Batch]:
         for done, file in enumerate(self.files):
-            self.table = open_table(file, self._request, None, _CHANGE_BLOCK_BYTES)
+            self.table = open_changes(file, self._request, self._hints, _CHANGE_BLOCK_BYTES)
             self._done = done
             yield from Changes(self.table, self._request.option).batches(int(self._size))
 

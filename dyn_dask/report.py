@@ -39,3 +39,10 @@ class Report:
     def to_dict(self) -> dict[str, Any]:
         """The report in plain dictionaries and numbers, ready for JSON."""
         return asdict(self)
+
+    def _repr_html_(self) -> str:
+        import pandas as pd
+
+        counts = self.to_dict()
+        properties = pd.DataFrame.from_dict(counts.pop("properties"), orient="index")
+        return pd.DataFrame([counts]).to_html(index=False) + properties.to_html()

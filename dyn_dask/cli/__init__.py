@@ -7,8 +7,9 @@ from typing import Annotated
 import typer
 
 from dyn_dask import __version__
-from dyn_dask.cli import betweenness, generate, info, replay, run, stability
-from dyn_dask.cli.terminal import complain
+from dyn_dask.cli import betweenness, convert, generate, info, options, replay, run, stability
+from dyn_dask.cli.signals import ending_on_signals
+from dyn_dask.cli.terminal import complain, manner, reporting
 from dyn_dask.errors import DynDaskError, InputError
 
 app = typer.Typer(
@@ -23,6 +24,7 @@ app.command()(replay.replay)
 app.command()(betweenness.betweenness)
 app.command()(stability.stability)
 app.command()(info.info)
+app.command()(convert.convert)
 app.add_typer(generate.app, name="generate")
 
 
@@ -38,24 +40,36 @@ def _options(
         bool,
         typer.Option("--version", help="Show the version.", callback=_show_version, is_eager=True),
     ] = False,
+    quiet: options.Quiet = False,
+    json: options.Json = False,
 ) -> None:
     """Keep the properties of a graph exact while batches of edges and vertices come and go.
+
+    \b
+    Examples:
+      dyn-dask info roads.gr
+      dyn-dask run roads.gr --changes closures.txt --track sssp --source 1 --out results
 
     Exit status: 0 done, 1 failure or failed verification, 2 bad input or usage.
     """
 
 
 def main() -> None:
-    try:
+    with ending_on_signals(), reporting():
         try:
-            app(prog_name="dyn-dask")
-        finally:
-            sys.stdout.flush()
-    except DynDaskError as error:
-        complain(f"error: {error}")
-        sys.exit(2 if isinstance(error, InputError) else 1)
-    except MemoryError:
-        complain("error: out of memory; use a larger machine, or a cluster (--scheduler)")
-        sys.exit(1)
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            try:
+                app(prog_name="dyn-dask")
+            finally:
+                sys.stdout.flush()
+        except DynDaskError as error:
+            _fail(str(error), 2 if isinstance(error, InputError) else 1)
+        except MemoryError:
+            _fail("out of memory; use a larger machine, or a cluster (--scheduler)", 1)
+        except BrokenPipeError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+def _fail(message: str, status: int) -> None:
+    manner.facts["error"] = message
+    complain(f"error: {message}")
+    sys.exit(status)

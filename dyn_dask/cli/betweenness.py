@@ -20,9 +20,14 @@ def betweenness(
     directed: options.Directed = None,
     columns: options.GraphColumns = None,
     day_first: options.DayFirst = None,
+    encoding: options.Encoding = None,
+    decimal: options.Decimal = None,
     threads: options.Threads = None,
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
+    raw_labels: options.RawLabels = False,
+    quiet: options.Quiet = False,
+    json: options.Json = False,
 ) -> None:
     """Rank vertices by the shortest time-respecting paths that pass through them.
 
@@ -30,23 +35,29 @@ def betweenness(
     Example:
       dyn-dask betweenness messages.csv --directed --samples 1000 --out scores.csv
     """
-    from dyn_dask.cli.describing import describe_contacts
+    from dyn_dask.cli.feeds import read_contacts
     from dyn_dask.cli.results import check_no_input_among
     from dyn_dask.cli.where import Where
+    from dyn_dask.formats.detect import Hints
     from dyn_dask.formats.writing import write_table
     from dyn_dask.temporal.reading import ContactFiles
 
-    where, files = Where(threads, workers, scheduler), ContactFiles(path, directed, columns, None)
+    where, files = (
+        Where(threads, workers, scheduler),
+        ContactFiles(path, directed, Hints(columns, None, encoding, decimal)),
+    )
     check_no_input_among([out] if out else [], files.files)
     with where.setting() as setting:
-        log = files.contacts(day_first, setting)
-        say(describe_contacts(path, files, log))
+        log = read_contacts(path, files, day_first, setting)
         with progress_bar("Searching") as show:
             scores = log._betweenness(samples, seed, lambda share: show(share, ""))
     scores = scores.sort_values("betweenness", ascending=False, kind="stable")
-    say(f"Highest betweenness{', estimated' if samples else ''}:")
+    say(
+        f"Highest betweenness{', estimated' if samples else ''}:",
+        top=scores[:_SHOWN].to_dict("records"),
+    )
     for vertex, score in scores[:_SHOWN].itertuples(index=False):
         say(f"  {score:16,.1f}  {vertex}")
     if out:
-        write_table(scores, out)
-        say(f"Wrote {out}")
+        write_table(scores, out, raw_labels)
+        say(f"Wrote {out}", wrote=[str(out)])

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from dyn_dask.cli.describing import describe_contacts, describe_graph
-from dyn_dask.cli.terminal import progress_bar, say
+from dyn_dask.cli.terminal import progress_bar
 from dyn_dask.cli.tracking import Tracking
 from dyn_dask.engines.setting import Setting
 from dyn_dask.formats.files import File
@@ -18,7 +18,26 @@ from dyn_dask.store.batch import Batch
 from dyn_dask.store.columns import is_text
 
 if TYPE_CHECKING:
+    from dyn_dask.temporal.graph import TemporalGraph
     from dyn_dask.temporal.reading import ContactFiles
+
+_HERE = Setting()
+
+
+def read_graph(path: str, files: GraphFiles, duplicates: str, setting: Setting = _HERE) -> Graph:
+    with progress_bar("Reading", files.progress):
+        graph = files.load(duplicates, setting)
+    describe_graph(path, files, graph)
+    return graph
+
+
+def read_contacts(
+    path: str, files: ContactFiles, day_first: bool | None, setting: Setting = _HERE
+) -> TemporalGraph:
+    with progress_bar("Reading", files.progress):
+        log = files.contacts(day_first, setting)
+    describe_contacts(path, files, log)
+    return log
 
 
 class Step(NamedTuple):
@@ -39,10 +58,7 @@ class ChangeFeed:
         return [*self.files.files, *(file for group in self.changes for file in group.files)]
 
     def load(self, setting: Setting, tracking: Tracking) -> Graph:
-        with progress_bar("Reading"):
-            graph = self.files.load(self.duplicates, setting)
-        say(describe_graph(self.path, self.files, graph))
-        return graph
+        return read_graph(self.path, self.files, self.duplicates, setting)
 
     def locating(self) -> contextlib.AbstractContextManager[None]:
         return self.files.locating()
@@ -72,9 +88,7 @@ class ContactFeed:
 
     def load(self, setting: Setting, tracking: Tracking) -> Graph:
         """A graph with only the vertices that the properties cannot do without."""
-        with progress_bar("Reading"):
-            self._log = log = self.files.contacts(self.day_first, setting)
-        say(describe_contacts(self.path, self.files, log))
+        self._log = log = read_contacts(self.path, self.files, self.day_first, setting)
         keep = tracking.vertices(is_text(log._vertices.label))
         for vertex in keep:
             log._vertices.id_of(vertex)

@@ -7,7 +7,7 @@ from typing import Annotated
 from typer import Option, Typer
 
 from dyn_dask.cli import options
-from dyn_dask.cli.terminal import announcing_compilation, complain, counted
+from dyn_dask.cli.terminal import announcing_compilation, counted, manner, remark
 from dyn_dask.errors import InputError, check_choice
 
 app = Typer(
@@ -35,6 +35,8 @@ def graph(
     ] = 8,
     seed: options.Seed = 0,
     out: Out = Path("-"),
+    quiet: options.Quiet = False,
+    json: options.Json = False,
 ) -> None:
     """Write a graph without loops or repeated pairs, with weights from 1 to 100.
 
@@ -68,6 +70,11 @@ def changes(
     directed: options.Directed = None,
     columns: options.GraphColumns = None,
     format: options.Format = None,
+    encoding: options.Encoding = None,
+    decimal: options.Decimal = None,
+    raw_labels: options.RawLabels = False,
+    quiet: options.Quiet = False,
+    json: options.Json = False,
 ) -> None:
     """Write deletions of a graph's edges, shuffled with insertions of new ones.
 
@@ -80,10 +87,11 @@ def changes(
     from dyn_dask import synthetic
     from dyn_dask.cli.results import check_no_input_among
     from dyn_dask.engines.setting import Setting
+    from dyn_dask.formats.detect import Hints
     from dyn_dask.formats.writing import has_header, write_table
     from dyn_dask.reading import GraphFiles
 
-    files = GraphFiles(path, directed, columns, format)
+    files = GraphFiles(path, directed, Hints(columns, format, encoding, decimal))
     check_no_input_among([out], files.files)
     with announcing_compilation(), files.load("min", Setting()) as loaded:
         # Sorted, so that the result does not depend on the order within the store.
@@ -93,7 +101,7 @@ def changes(
     table = {"source": source, "target": target, "weight": weight, "op": inserts.astype("int8")}
     if has_header(out):
         table = {"op": table.pop("op"), **table}
-    write_table(table, out)
+    write_table(table, out, raw_labels)
     _report(count, "change", out)
 
 
@@ -109,6 +117,8 @@ def contacts(
     ] = 2,
     seed: options.Seed = 0,
     out: Out = Path("-"),
+    quiet: options.Quiet = False,
+    json: options.Json = False,
 ) -> None:
     """Write contacts within groups that are drawn anew at even intervals. Times are seconds.
 
@@ -125,4 +135,5 @@ def contacts(
 
 def _report(count: int, what: str, out: Path) -> None:
     if str(out) != "-":
-        complain(f"Wrote {counted(count, what)} to {out}")
+        manner.facts |= {"rows": count, "wrote": [str(out)]}
+        remark(f"Wrote {counted(count, what)} to {out}")

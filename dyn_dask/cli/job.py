@@ -11,7 +11,7 @@ from typing import Any
 from dyn_dask.cli.feeds import ChangeFeed, ContactFeed
 from dyn_dask.cli.history import History, check_picture
 from dyn_dask.cli.results import Results, check_no_input_among
-from dyn_dask.cli.terminal import counted, duration, progress_bar, say
+from dyn_dask.cli.terminal import counted, duration, manner, progress_bar, say
 from dyn_dask.cli.tracking import Tracking
 from dyn_dask.cli.where import Where
 from dyn_dask.engines.coordinator import STRATEGIES
@@ -29,6 +29,7 @@ class Outputs:
     format: str
     emit_changes: bool
     plot: Path | None
+    raw_labels: bool
 
 
 class Job:
@@ -49,7 +50,13 @@ class Job:
             check_picture(outputs.plot)
             check_no_input_among([outputs.plot], feed.inputs())
         if outputs.folder:
-            args = outputs.format, tracking.names, outputs.emit_changes, feed.timed
+            args = (
+                outputs.format,
+                tracking.names,
+                outputs.emit_changes,
+                feed.timed,
+                outputs.raw_labels,
+            )
             self._results = Results(outputs.folder, *args)
             self._results.prepare(feed.inputs())
         self._history = History() if outputs.plot or (feed.timed and outputs.folder) else None
@@ -61,8 +68,11 @@ class Job:
             self._follow(graph)
         if results := self._results:
             if self._history and results.summary:
-                write_table(self._history.table(), results.summary)
-            say(f"Wrote {', '.join(path.name for path in results.paths)} to {results.folder}")
+                write_table(self._history.table(), results.summary, results.raw_labels)
+            say(
+                f"Wrote {', '.join(path.name for path in results.paths)} to {results.folder}",
+                wrote=list(map(str, results.paths)),
+            )
         if self._history and self._plot:
             self._history.plot(self._plot, Path(self._feed.path).name, self._feed.change_points())
             say(f"Drew {self._plot}")
@@ -77,12 +87,14 @@ class Job:
         recording = self._results.recording(graph) if self._results else contextlib.nullcontext()
         with recording as record:
             self._apply_all(graph, record)
+            figures = {}
             for name, tracked in graph.properties.items():
-                say(f"{name}: {tracked._summary()}")
+                figures[name] = tracked._figures() if manner.json else {}
+                say(f"{name}: {tracked._summary()}", properties=figures)
             if self._verify:
                 with progress_bar("Verifying"):
                     graph.verify()
-                say("Verified the graph and every property")
+                say("Verified the graph and every property", verified=True)
 
     def _apply_all(self, graph: Graph, record: Callable[[Report, Any], None] | None) -> None:
         totals: Counter[str] = Counter()
@@ -97,6 +109,9 @@ class Job:
                 totals.update({name: getattr(report, name) for name in _COUNTS})
                 seconds += report.seconds
                 show(share, f"batch {report.version:,}")
+        manner.facts |= {"vertices": graph.num_vertices, "edges": graph.num_edges}
+        manner.facts |= {"version": graph.version, "seconds": seconds}
+        manner.facts |= {name: totals[name] for name in _COUNTS}
         if graph.version or len(self._feed.inputs()) > len(self._feed.files.files):
             counts = (f"{totals[n]:,} {n.replace('_', ' ')}" for n in _COUNTS if totals[n])
             say(

@@ -5,8 +5,26 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from dyn_dask.cli.terminal import manner
+
+
+def _be_quiet(asked: bool) -> None:
+    manner.quiet |= asked
+
+
+def _speak_json(asked: bool) -> None:
+    manner.json |= asked
+
+
+Quiet = Annotated[
+    bool, Option("--quiet", "-q", callback=_be_quiet, help="Print only errors and notes.")
+]
+Json = Annotated[
+    bool, Option("--json", callback=_speak_json, help="Print the summary as one JSON object.")
+]
+
 GraphPath = Annotated[
-    str, Argument(metavar="GRAPH", help="An edge list, a DIMACS file or Parquet; or a glob.")
+    str, Argument(metavar="GRAPH", help="A file, a glob or a URL; - is standard input.")
 ]
 Directed = Annotated[
     bool | None,
@@ -31,7 +49,18 @@ ChangeColumns = Annotated[
 ]
 Format = Annotated[
     str | None,
-    Option(metavar="NAME", help="edgelist, dimacs or parquet. By default the content tells."),
+    Option(
+        metavar="NAME",
+        help="edgelist, dimacs, mtx, metis, adjlist, gml, graphml or parquet. The content tells "
+        "all but adjlist.",
+    ),
+]
+Encoding = Annotated[
+    str | None,
+    Option(metavar="NAME", help="Of text, such as cp1250. By default UTF-8, or a guess."),
+]
+Decimal = Annotated[
+    str | None, Option(metavar="MARK", help="The decimal mark, if 1,234 leaves it in doubt: , or .")
 ]
 Duplicates = Annotated[
     str, Option(metavar="RULE", help="A repeated edge's weight: min, max, sum, last or error.")
@@ -68,6 +97,9 @@ OutFolder = Annotated[
 OutFormat = Annotated[str, Option(metavar="NAME", help="csv or parquet.")]
 EmitChanges = Annotated[
     bool, Option("--emit-changes", help="Also write each batch's changed rows to --out.")
+]
+RawLabels = Annotated[
+    bool, Option("--raw-labels", help="Do not escape labels that look like formulas in CSV.")
 ]
 Plot = Annotated[
     Path | None, Option(metavar="FILE", help="Draw the stream as a .png, .svg or .pdf.")

@@ -28,6 +28,8 @@ def replay(
     directed: options.Directed = None,
     columns: options.GraphColumns = None,
     day_first: options.DayFirst = None,
+    encoding: options.Encoding = None,
+    decimal: options.Decimal = None,
     settings: options.Settings = None,
     strategy: options.Strategy = "auto",
     out: options.OutFolder = None,
@@ -40,6 +42,9 @@ def replay(
     scheduler: options.Scheduler = None,
     partition: options.Partition = "auto",
     device: options.Device = "cpu",
+    raw_labels: options.RawLabels = False,
+    quiet: options.Quiet = False,
+    json: options.Json = False,
 ) -> None:
     """Track properties over a growing or sliding window of contacts.
 
@@ -52,10 +57,13 @@ def replay(
     from dyn_dask.cli.job import Job, Outputs
     from dyn_dask.cli.tracking import Tracking
     from dyn_dask.cli.where import Where
+    from dyn_dask.formats.detect import Hints
     from dyn_dask.temporal.reading import ContactFiles
 
     where = Where(threads, workers, scheduler, partition, device)
     tracking = Tracking(track, source, settings or [], device)
-    files = ContactFiles(path, directed, columns, None)
+    files = ContactFiles(path, directed, Hints(columns, None, encoding, decimal))
     feed = ContactFeed(path, files, day_first, every, window, sensitivity)
-    Job(feed, tracking, strategy, verify, Outputs(out, out_format, emit_changes, plot)).run(where)
+    Job(
+        feed, tracking, strategy, verify, Outputs(out, out_format, emit_changes, plot, raw_labels)
+    ).run(where)

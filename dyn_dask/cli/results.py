@@ -1,11 +1,11 @@
 """What `--out` receives."""
 
 import contextlib
-import json
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
+from dyn_dask.cli.terminal import to_json
 from dyn_dask.errors import InputError, check_choice
 from dyn_dask.formats.files import File
 from dyn_dask.formats.writing import table_writer, write_table, writing_to
@@ -17,10 +17,16 @@ class Results:
     """A table for each property, a log of the batches, and perhaps the rows that each changed."""
 
     def __init__(
-        self, folder: Path, format: str, names: list[str], emit_changes: bool, timed: bool
+        self,
+        folder: Path,
+        format: str,
+        names: list[str],
+        emit_changes: bool,
+        timed: bool,
+        raw_labels: bool,
     ) -> None:
         check_choice("--out-format", format, ("csv", "parquet"))
-        self.folder = folder
+        self.folder, self.raw_labels = folder, raw_labels
         self._log = folder / "batches.jsonl"
         self._tables = {name: folder / f"{name}.{format}" for name in names}
         self._changes = {n: folder / f"{n}.changes.{format}" for n in names if emit_changes}
@@ -45,7 +51,10 @@ class Results:
                 for path in self.paths:  # An earlier run's tables do not go with the new log.
                     path.unlink(missing_ok=True)
                 log = stack.enter_context(self._log.open("w", buffering=1))
-            writers = {n: stack.enter_context(table_writer(p)) for n, p in self._changes.items()}
+            writers = {
+                n: stack.enter_context(table_writer(p, raw_labels=self.raw_labels))
+                for n, p in self._changes.items()
+            }
 
             def write_changes() -> None:
                 for name, write in writers.items():
@@ -56,13 +65,13 @@ class Results:
             def record(report: Report, stop: Any) -> None:
                 entry = report.to_dict() | ({} if stop is None else {"stop": stop})
                 with writing_to(self._log):
-                    log.write(json.dumps(entry, default=lambda date: date.isoformat()) + "\n")
+                    log.write(to_json(entry) + "\n")
                 write_changes()
 
             write_changes()  # There are none yet, but a run without batches needs its header too.
             yield record
         for name, path in self._tables.items():
-            write_table(graph.properties[name].to_pandas(), path)
+            write_table(graph.properties[name].to_pandas(), path, self.raw_labels)
 
 
 def check_no_input_among(outputs: Iterable[Path], inputs: Iterable[File]) -> None:

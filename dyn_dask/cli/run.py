@@ -21,6 +21,8 @@ def run(
     columns: options.GraphColumns = None,
     change_columns: options.ChangeColumns = None,
     format: options.Format = None,
+    encoding: options.Encoding = None,
+    decimal: options.Decimal = None,
     duplicates: options.Duplicates = "min",
     settings: options.Settings = None,
     strategy: options.Strategy = "auto",
@@ -34,6 +36,9 @@ def run(
     scheduler: options.Scheduler = None,
     partition: options.Partition = "auto",
     device: options.Device = "cpu",
+    raw_labels: options.RawLabels = False,
+    quiet: options.Quiet = False,
+    json: options.Json = False,
 ) -> None:
     """Track properties of a graph through files of changes.
 
@@ -49,11 +54,15 @@ def run(
     from dyn_dask.cli.job import Job, Outputs
     from dyn_dask.cli.tracking import Tracking
     from dyn_dask.cli.where import Where
+    from dyn_dask.formats.detect import Hints
     from dyn_dask.reading import ChangeFiles, GraphFiles
 
     where = Where(threads, workers, scheduler, partition, device)
     tracking = Tracking(track, source, settings or [], device)
-    files = GraphFiles(path, directed, columns, format)
-    streams = [ChangeFiles(name, batch_size, change_columns) for name in changes or ()]
+    files = GraphFiles(path, directed, Hints(columns, format, encoding, decimal))
+    hints = Hints(change_columns, None, encoding, decimal)
+    streams = [ChangeFiles(name, batch_size, hints) for name in changes or ()]
     feed = ChangeFeed(path, files, duplicates, streams)
-    Job(feed, tracking, strategy, verify, Outputs(out, out_format, emit_changes, plot)).run(where)
+    Job(
+        feed, tracking, strategy, verify, Outputs(out, out_format, emit_changes, plot, raw_labels)
+    ).run(where)

@@ -22,12 +22,16 @@ def stability(
     directed: options.Directed = None,
     columns: options.GraphColumns = None,
     format: options.Format = None,
+    encoding: options.Encoding = None,
+    decimal: options.Decimal = None,
     duplicates: options.Duplicates = "min",
     threads: options.Threads = None,
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
     partition: options.Partition = "auto",
     device: options.Device = "cpu",
+    quiet: options.Quiet = False,
+    json: options.Json = False,
 ) -> None:
     """Measure how far properties move when random edges are deleted and inserted.
 
@@ -42,12 +46,15 @@ def stability(
     from dyn_dask.cli.results import check_no_input_among
     from dyn_dask.cli.tracking import Tracking
     from dyn_dask.cli.where import Where
+    from dyn_dask.formats.detect import Hints
     from dyn_dask.formats.writing import write_table
     from dyn_dask.reading import GraphFiles
 
     where = Where(threads, workers, scheduler, partition, device)
     tracking, tables = Tracking(track, source, settings or [], device), []
-    feed = ChangeFeed(path, GraphFiles(path, directed, columns, format), duplicates, [])
+    feed = ChangeFeed(
+        path, GraphFiles(path, directed, Hints(columns, format, encoding, decimal)), duplicates, []
+    )
     check_no_input_among([out] if out else [], feed.inputs())
     with where.setting() as setting, feed.load(setting, tracking) as graph:
         for name in tracking.names:
@@ -56,10 +63,11 @@ def stability(
                 table = perturbing.stability(graph, prop, size, trials=trials, seed=seed)
             say(
                 f"{name}: {prop._distance_name} is {table['distance'].mean():.3g} on average, "
-                f"and at most {table['distance'].max():.3g} in {counted(trials, 'trial')}"
+                f"and at most {table['distance'].max():.3g} in {counted(trials, 'trial')}",
+                **{name: table["distance"].agg(["mean", "max"]).to_dict()},
             )
             table.insert(0, "property", name)
             tables.append(table)
     if out:
         write_table(pd.concat(tables), out)
-        say(f"Wrote {out}")
+        say(f"Wrote {out}", wrote=[str(out)])

@@ -2,23 +2,81 @@
 
 import contextlib
 import functools
+import json
+import math
 import os
 import re
 import sys
+import warnings
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from typing import Any
 
-_CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
+from dyn_dask.cli.signals import before_ending
+from dyn_dask.errors import InputWarning
+
+# Control characters, and those that turn the direction of the text round.
+_CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 
 
-def say(text: str) -> None:
-    try:
-        print(_harmless(text), flush=True)
-    except BrokenPipeError:  # The reader has seen enough, but the files are still to be written.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+@dataclass
+class _Manner:
+    quiet: bool = False
+    json: bool = False
+    facts: dict[str, Any] = field(default_factory=dict)
+
+
+manner = _Manner()
+
+
+@contextlib.contextmanager
+def reporting() -> Iterator[None]:
+    """Show notes as they come, and under `--json` all the facts at the end."""
+    vars(manner).update(vars(_Manner()))
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", InputWarning)
+        usual = warnings.showwarning
+
+        def show(message: Any, category: type[Warning], *where: Any) -> None:
+            if category is not InputWarning:
+                usual(message, category, *where)
+            elif str(message) not in manner.facts.setdefault("notes", []):
+                manner.facts["notes"].append(str(message))
+                complain(f"note: {message}")
+
+        warnings.showwarning = show  # type: ignore[assignment]
+        try:
+            yield
+        finally:
+            if manner.json and manner.facts:
+                _print(to_json(manner.facts))
+
+
+def say(text: str, **facts: Any) -> None:
+    """Tell a person the text, or a program the facts."""
+    manner.facts |= facts
+    if not (manner.quiet or manner.json):
+        _print(_harmless(text))
+
+
+def remark(text: str) -> None:
+    if not manner.quiet:
+        complain(text)
 
 
 def complain(text: str) -> None:
-    print(_harmless(text), file=sys.stderr, flush=True)
+    with contextlib.suppress(BrokenPipeError):
+        print(_harmless(text), file=sys.stderr, flush=True)
+
+
+def to_json(value: Any) -> str:
+    def plain(item: Any) -> Any:
+        if isinstance(item, dict):
+            return {key: plain(each) for key, each in item.items()}
+        item = item.item() if hasattr(item, "item") else item
+        return None if isinstance(item, float) and not math.isfinite(item) else item
+
+    return json.dumps(plain(value), default=lambda date: date.isoformat())
 
 
 def counted(count: int, one: str, many: str | None = None) -> str:
@@ -35,16 +93,21 @@ def announcing_compilation() -> Iterator[None]:
 
     @functools.cache
     def announce() -> None:
-        complain("Compiling kernels for the first time. Later runs find them on disk.")
+        remark("Compiling kernels for the first time. Later runs find them on disk.")
 
     with on_compile(announce):
         yield
 
 
 @contextlib.contextmanager
-def progress_bar(label: str) -> Iterator[Callable[[float | None, str], None]]:
-    """A function that takes the share done, if known, and a remark. Silent off a terminal."""
-    if not sys.stderr.isatty():
+def progress_bar(
+    label: str, watched: Callable[[], float | None] | None = None
+) -> Iterator[Callable[[float | None, str], None]]:
+    """A function that takes the share done, if known, and a remark. Silent off a terminal.
+
+    A share that is `watched` is asked for whenever the bar is drawn.
+    """
+    if manner.quiet or not sys.stderr.isatty():
         yield lambda share, remark: None
         return
     from rich import progress
@@ -57,8 +120,16 @@ def progress_bar(label: str) -> Iterator[Callable[[float | None, str], None]]:
         progress.TextColumn("{task.description}", markup=False),
         progress.TimeElapsedColumn(),
     )
-    console = Console(stderr=True)
-    with progress.Progress(*columns, console=console, transient=True, redirect_stdout=False) as bar:
+
+    class Bar(progress.Progress):
+        def get_renderables(self) -> Any:
+            if watched and self.tasks and (share := watched()) is not None:
+                self.tasks[0].total, self.tasks[0].completed = 1.0, share
+            return super().get_renderables()
+
+    console = Console(stderr=True, markup=False, emoji=False, highlight=False)
+    bar = Bar(*columns, console=console, transient=True, redirect_stdout=False)
+    with bar, before_ending(lambda _: bar.stop()):
         task = bar.add_task("", total=None)
 
         def show(share: float | None, remark: str) -> None:
@@ -66,6 +137,13 @@ def progress_bar(label: str) -> Iterator[Callable[[float | None, str], None]]:
             bar.update(task, total=total, completed=share, description=remark)
 
         yield show
+
+
+def _print(text: str) -> None:
+    try:
+        print(text, flush=True)
+    except BrokenPipeError:  # The reader has seen enough, but the files are still to be written.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def _harmless(text: str) -> str:

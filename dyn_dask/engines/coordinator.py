@@ -9,6 +9,7 @@ import time
 from collections.abc import Callable
 from typing import Any
 
+from dyn_dask.engines.dataframes import dask_frame
 from dyn_dask.engines.engine import Blueprint, Engine, Outcomes
 from dyn_dask.engines.local import LocalEngine
 from dyn_dask.engines.setting import Setting, check_device
@@ -76,6 +77,13 @@ class Coordinator:
     def ask(self, name: str, question: Callable[..., Any], *args: Any) -> Any:
         return self.engine.one(None, Shard.ask, name, question, *args)
 
+    def dask_frame(self, frame: Callable[..., Any], method: Callable[..., Any], *args: Any) -> Any:
+        """A `dask.dataframe` of `frame(labels, method(shard, *args))` for each shard."""
+        return dask_frame(self.engine, self.engine.hold(method, *args), self.vertices.label, frame)
+
+    def dask_rows(self, name: str, frame: Callable[..., Any]) -> Any:
+        return self.dask_frame(frame, Shard.share_of_rows, name)
+
     def negative_edge(self) -> tuple[int, int, float] | None:
         edges = filter(None, self.engine.each(Shard.negative_edge))
         return min(edges, key=lambda edge: edge[2], default=None)
@@ -110,8 +118,6 @@ class Coordinator:
             del self._switches[name]
 
     def apply(self, batch: Batch, strategy: str) -> Report:
-        if not isinstance(batch, Batch):
-            raise InputError(f"apply takes one Batch, not {batch!r:.60}")
         if strategy not in STRATEGIES:
             check_choice("strategy", strategy, STRATEGIES)
         with self:

@@ -26,6 +26,8 @@ class Blueprint(NamedTuple):
 class Engine(ABC):
     """Calls `Shard`'s methods where the shards are. It knows no property and no label."""
 
+    client: Any = None  # The Dask client, if there is one.
+
     @abstractmethod
     def run(self, start: Callable[..., dict[str, Steps[Any]]], *args: Any) -> Outcomes:
         """Run the steps `start(shard, *args)` to their end, on all shards together."""
@@ -41,6 +43,10 @@ class Engine(ABC):
     @abstractmethod
     def each(self, method: Callable[..., Result], *args: Any) -> list[Result]:
         """`method(shard, *args)` for every shard."""
+
+    @abstractmethod
+    def hold(self, method: Callable[..., Any], *args: Any) -> list[Any]:
+        """The same as futures. On a cluster their results stay on the workers."""
 
     @abstractmethod
     def one(self, v: int | None, method: Callable[..., Result], *args: Any) -> Result:

@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Callable
+from concurrent.futures import Future
 from typing import Any, Self
 
 from dyn_dask.engines.engine import Blueprint, Engine, Outcomes, Result
@@ -13,6 +14,7 @@ from dyn_dask.parallel.team import Team, available_cores
 from dyn_dask.properties.steps import Rounds, Steps, addressed
 from dyn_dask.properties.template import Order
 from dyn_dask.store.base import Placement
+from dyn_dask.store.columns import LabelledEdges
 from dyn_dask.store.edits import NO_EDGES, VertexChanges, concatenate, in_order
 from dyn_dask.store.store import DuplicateEdgeError, Store
 from dyn_dask.store.vertices import Edits, Vertices
@@ -27,7 +29,7 @@ class LocalEngine(Engine):
         if setting.device == "gpu":
             gpu.check()
         team = Team(setting.threads or available_cores())
-        parts = [part() if callable(part) else part for part in blueprint.parts]
+        parts = list(map(_edges_of, blueprint.parts))
         vertices = Vertices(distinct(label_columns(parts)), team)
         # Each part is let go as soon as it is encoded, which halves the peak.
         encoded = (encode(parts.pop(0), vertices, blueprint.directed) for _ in range(len(parts)))
@@ -66,6 +68,11 @@ class LocalEngine(Engine):
     def each(self, method: Callable[..., Result], *args: Any) -> list[Result]:
         return [method(self.shard, *args)]
 
+    def hold(self, method: Callable[..., Any], *args: Any) -> list[Any]:
+        future: Future[Any] = Future()
+        future.set_result(method(self.shard, *args))
+        return [future]
+
     def one(self, v: int | None, method: Callable[..., Result], *args: Any) -> Result:
         return method(self.shard, *args)
 
@@ -74,3 +81,9 @@ class LocalEngine(Engine):
 
     def close(self) -> None:
         del self.shard
+
+
+def _edges_of(part: Any) -> LabelledEdges:
+    if isinstance(part, LabelledEdges):
+        return part
+    return part.compute() if hasattr(part, "compute") else part()

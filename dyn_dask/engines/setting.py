@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, TypedDict
 
 import numpy as np
 
@@ -15,6 +15,15 @@ if TYPE_CHECKING:
 PARTITIONS = ("auto", "hash", "range")
 DEVICES = ("cpu", "gpu")
 _MAX_THREADS = 1024
+
+
+class Place(TypedDict, total=False):
+    """The options that say where a graph runs."""
+
+    threads: int | None
+    client: Client | None
+    partition: str
+    device: str
 
 
 class Setting(NamedTuple):
@@ -34,6 +43,19 @@ class Setting(NamedTuple):
         ):
             raise InputError(f"threads is {threads!r}; give an integer from 1 to {_MAX_THREADS}")
         return cls(threads and int(threads), client, partition, device)
+
+    @classmethod
+    def of(cls, place: Place) -> Setting:
+        for name in place.keys() - cls._fields:
+            raise TypeError(f"unexpected keyword argument {name!r}")
+        return cls.checked(*cls(**place))
+
+    def count_workers(self) -> int:
+        if self.client is None:
+            return 0
+        from dyn_dask.engines.dask.loading import find_workers
+
+        return len(find_workers(self.client))
 
 
 def check_device(prop: Property, name: str, device: str) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from dyn_dask.parallel.arrays import Array, for_kernels
 from dyn_dask.properties.steps import Steps, at_once
-from dyn_dask.properties.template import Order, State
+from dyn_dask.properties.template import Order, Rows, State
 from dyn_dask.store.audit import Audit, audit
 from dyn_dask.store.base import BaseStore
 from dyn_dask.store.edits import Edges, VertexChanges, concatenate, take
@@ -65,6 +65,11 @@ class Shard:
 
     def ask(self, name: str, question: Callable[..., Any], *args: Any) -> Any:
         return question(self.states[name], *args)
+
+    def share_of_rows(self, name: str) -> Rows:
+        """Every shard has all the rows of a property, in one order. This is its run of them."""
+        columns, store = self.states[name].rows().items(), self.store
+        return {key: np.array_split(c, store.shards)[store.shard].copy() for key, c in columns}
 
     def audit(self) -> Audit:
         return audit(self.store.on_host())

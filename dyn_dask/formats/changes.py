@@ -4,7 +4,7 @@ Without a header or named columns, a row is `+ u v [w]`, `- u v`, `+ v` or `- v`
 `u v`, `u v w` or `u v w 1|0`. The bare rows of one file all have the same width.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -65,13 +65,17 @@ class Changes:
         )
 
     def batches(self, size: int) -> Iterator[Batch]:
-        """Batches of `size` rows. Those before a faulty row come out before its error does."""
+        """Batches of `size` rows. Those before a faulty row come out before its error does.
+
+        A pipe that has stalled gives a shorter one, with what has arrived.
+        """
         held: list[_Events] = []
         origin = ""
         for rows in self.table.rows():
-            origin = rows.origin
-            events, fault = self._sound_events(rows)
-            held.append(events)
+            origin, fault = rows.origin, None
+            if len(rows.number):
+                events, fault = self._sound_events(rows)
+                held.append(events)
             if (count := sum(len(part.weight) for part in held)) >= size:
                 events = _joined(held)
                 for start in range(0, count - size + 1, size):
@@ -79,6 +83,9 @@ class Changes:
                 held = [take(events, slice(count - count % size, count))]
             if fault is not None:
                 raise InputError(str(fault))
+            if self.table.stalled and count % size:
+                yield _batch(_joined(held), origin)
+                held = []
         if any(len(part.weight) for part in held):
             yield _batch(_joined(held), origin)
 
@@ -96,6 +103,8 @@ class Changes:
     def _events(self, rows: Rows) -> _Events:
         roles = self.table.roles
         op, source, target, weight = self._by_roles(rows, roles) if roles else self._by_form(rows)
+        if pa.types.is_floating(target.type) and pa.types.is_integer(source.type):
+            target = _whole_numbers(target)
         op = pc.ascii_lower(op.cast(pa.string()))
         deletes = is_among(op, *_DELETES)
         rows.refuse(
@@ -112,7 +121,7 @@ class Changes:
             if self.table.header:
                 stated = ~is_null(op)
             rows.refuse(on_vertex & ~stated, lambda _: "the target is missing; fill it in")
-            target = pc.coalesce(target, source)
+            target = pc.coalesce(source if target.null_count == len(target) else target, source)
         weights = rows.weights(pc.if_else(deletes, pa.scalar(None, weight.type), weight))
         weights = np.where(deletes, ABSENT, np.where(np.isnan(weights), 1.0, weights))
         ends = rows.labels(source, "source"), rows.labels(target, "target")
@@ -172,11 +181,19 @@ class Changes:
         )
 
 
-def _letters_lead(sample: list[list[str]]) -> bool:
+def _letters_lead(sample: Sequence[list[str]]) -> bool:
     """Whether every row begins with an op, and some row could not be an edge instead."""
     return all(row[0] in _SIGNS + _LETTERS for row in sample) and any(
         row[0] in _SIGNS or (len(row) > 2 and not is_number(row[2])) for row in sample
     )
+
+
+def _whole_numbers(field: Field) -> Field:
+    """pandas makes floats of a column of integers that has gaps."""
+    try:
+        return field.cast(pa.int64()) if (pc.max(pc.abs(field)).as_py() or 0) < 2**53 else field
+    except pa.ArrowInvalid:
+        return field
 
 
 def _joined(parts: list[_Events]) -> _Events:

@@ -40,7 +40,10 @@ def read_contacts(
     for table, roles in tables:
         for rows in table.whole_rows():
             parts.append(edges_of(rows, roles))
-            fields.append(rows.field(roles.time))
+            times = rows.field(roles.time)
+            if rows.numerals and not DATE.match(times[0].as_py() or ""):
+                times = rows.plain_numbers(times)
+            fields.append(times)
             places.append(rows._replace(fields=[]))
     starts = np.cumsum([0, *map(len, fields)])
 
@@ -72,5 +75,5 @@ def _holds_stamps(column: tuple[str, ...]) -> bool:
         return True
     if not all(map(is_number, column)):
         return False
-    values = np.array(column, np.float64)
+    values = np.array([int(re.split(r"\D", number)[0][:30] or 0) for number in column], np.float64)
     return bool(values[0] >= 1e8 and (np.diff(values) >= 0).all())

@@ -1,21 +1,27 @@
-"""DIMACS: `c` comments, `p sp VERTICES ARCS`, and a line `a U V WEIGHT` for each arc."""
+"""DIMACS: `c` comments, a line `p PROBLEM VERTICES EDGES`, and a line for each edge.
+
+Shortest-path files (`p sp`) have arcs `a U V WEIGHT`. Colouring and clique files (`p edge`) have
+undirected edges `e U V`, perhaps with a weight, and may give vertices values on `n` lines.
+"""
 
 import re
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
 from dyn_dask.errors import InputError
 from dyn_dask.formats.delimited import Text
+from dyn_dask.formats.lined import TextTable
 from dyn_dask.formats.roles import Roles
-from dyn_dask.formats.rows import Rows, is_among, plain_integers
-from dyn_dask.formats.table import NO_LABELS, Table, edges_of
+from dyn_dask.formats.rows import Rows, is_among
+from dyn_dask.formats.stated import Stated
+from dyn_dask.formats.table import NO_LABELS
 from dyn_dask.store.columns import LabelledEdges, Part
-from dyn_dask.store.vertices import MAX_VERTICES
 
 _COMMENT = r"c(\s|$)"
-_PROBLEM = re.compile(r"\s*p\s+([a-z]+)\s+(\d+)\s+(\d+)\s*")
-_ROLES = Roles(source=1, target=2, weight=3)
+_PROBLEM = re.compile(r"\s*p\s+([a-z]+)\s+(\d{1,30})\s+(\d{1,30})\s*")
+_UNDIRECTED = ("edge", "edges", "col")
 
 
 def problem_line(text: Text) -> tuple[int, re.Match[str]] | None:
@@ -26,72 +32,48 @@ def problem_line(text: Text) -> tuple[int, re.Match[str]] | None:
     return None
 
 
-class Dimacs(Table):
-    directed = True
-    roles = _ROLES
-
+class Dimacs(TextTable):
     def __init__(self, text: Text) -> None:
-        self.name, self._text, self.sample = text.name, text, []
-        self.description = ", ".join(filter(None, ["DIMACS", text.stream.compression]))
+        super().__init__(text, "DIMACS")
         if (found := problem_line(text)) is None:
             raise InputError(
-                f"{self.name} does not begin with 'p sp VERTICES ARCS'; "
+                f"{self.name} does not begin with 'p sp VERTICES ARCS' or 'p edge VERTICES EDGES'; "
                 "add that line, or read it in another format"
             )
-        number, problem = found
-        self._vertices, self._arcs = int(problem[2]), int(problem[3])
-        if problem[1] != "sp":
+        text.skipped, problem = found
+        origin = f"{self.name}, line {text.skipped}"
+        if problem[1] not in ("sp", *_UNDIRECTED):
             raise InputError(
-                f"{self.name}, line {number}: of the DIMACS problems only 'sp' can be read, "
+                f"{origin}: of the DIMACS problems only 'sp' and 'edge' can be read, "
                 f"not {problem[1]!r}; convert it to an edge list"
             )
-        if self._vertices > MAX_VERTICES:
-            raise InputError(
-                f"{self.name}, line {number}: {self._vertices:,} vertices are more than the "
-                f"{MAX_VERTICES:,} that a graph can hold; correct the line"
-            )
-        text.comment = _COMMENT
-        text.skip_through(number)
+        self._stated = Stated(origin, int(problem[3]), int(problem[2])).checked()
+        self.directed = problem[1] == "sp"
+        text.dialect.comment = _COMMENT if self.directed else r"[cn](\s|$)"
+        text.dialect.comment_marks = b"cn"
+        weighted = self.directed or any(len(line.split()) > 3 for _, line in text.sample()[:1])
+        self.roles = Roles(source=1, target=2, weight=3 if weighted else None)
+        self._convert = partial(_edges, self._stated, "a" if self.directed else "e", 3 + weighted)
 
     def rows(self) -> Iterator[Rows]:
         return self._text.rows()
 
-    def progress(self) -> float | None:
-        return self._text.stream.progress()
+    def parts(self, directed: bool, workers: int) -> Iterator[Part]:
+        found = (yield from self._edges(self._convert, workers)).edges
+        if self.directed or found != 2 * self._stated.count:  # Some list each edge both ways.
+            self._stated.check_count(found, "arcs" if self.directed else "edges")
+        yield self._stated.all_vertices()
 
-    def edge_roles(self) -> Roles:
-        return _ROLES
 
-    def parts(self) -> Iterator[Part]:
-        arcs = 0
-        for rows in self.rows():
-            self._check(rows)
-            arcs += len(rows.number)
-            yield edges_of(rows, _ROLES)
-        if arcs != self._arcs:
-            raise InputError(
-                f"{self.name} has {arcs:,} arcs, but its 'p' line states {self._arcs:,}; "
-                "fetch the whole file again, or correct that line"
-            )
-        yield LabelledEdges(NO_LABELS, NO_LABELS, np.zeros(0), np.arange(1, self._vertices + 1))
-
-    def _check(self, rows: Rows) -> None:
-        kind = rows.field(0)
-        rows.refuse(
-            ~is_among(kind, "a"),
-            lambda row: f"it begins with {str(kind[row])!r:.40}, not 'a' or 'c'; correct the line",
-        )
-        rows.refuse_ragged(rows.width != 4, 4)
-        for field in rows.fields[1:3]:
-            ids = plain_integers(field)
-            if ids is None:
-                texts = field.to_pylist()
-                ids = np.array(
-                    [int(t) if re.fullmatch(r"[1-9][0-9]{,17}", t) else 0 for t in texts]
-                )
-            if (outside := (ids < 1) | (ids > self._vertices)).any():
-                row = int(outside.argmax())
-                raise InputError(
-                    f"{rows.place(row)}: vertex {str(field[row])!r:.40} is not a number from 1 to "
-                    f"{self._vertices}, as the 'p' line states; correct one of them"
-                )
+def _edges(stated: Stated, letter: str, width: int, rows: Rows) -> LabelledEdges:
+    kind = rows.field(0)
+    rows.refuse(
+        ~is_among(kind, letter),
+        lambda row: (
+            f"it begins with {str(kind[row])!r:.40}, not {letter!r} or 'c'; correct the line"
+        ),
+    )
+    rows.refuse_ragged(rows.width != width, width)
+    source, target = (stated.ids(rows, field) for field in rows.fields[1:3])
+    weight = rows.weights(rows.field(3)) if width == 4 else np.ones(len(source))
+    return LabelledEdges(source, target, weight, NO_LABELS)

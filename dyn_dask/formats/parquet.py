@@ -11,12 +11,14 @@ import pyarrow.parquet as pq
 from dyn_dask.errors import InputError
 from dyn_dask.formats.files import File
 from dyn_dask.formats.roles import Request, Roles
-from dyn_dask.formats.rows import Field, Rows
+from dyn_dask.formats.rows import Rows, plain_field
 from dyn_dask.formats.table import Table, edges_of
 from dyn_dask.store.columns import LabelledEdges, Part
 from dyn_dask.store.edits import concatenate
 
 MAGIC = b"PAR1"
+# The key under which a file that `Graph.write` made states its direction.
+DIRECTED = b"dyn-dask.directed"
 # The most rows in one part. A larger row group is shared out, at the price of decoding it in part
 # several times.
 _PART_ROWS = 1 << 22
@@ -27,7 +29,7 @@ class Parquet(Table):
     description = "Parquet"
 
     def __init__(self, file: File, request: Request) -> None:
-        self.name, self._file, self.sample = file.name, file, []
+        self.name, self._file = file.name, file
         if not file.can_reread():
             raise InputError(f"{file.name} holds Parquet, which needs a file; save it to one")
         with _opened(file) as parquet:
@@ -35,6 +37,9 @@ class Parquet(Table):
         self._sizes = [metadata.row_group(i).num_rows for i in range(metadata.num_row_groups)]
         self._done = 0
         self.header = schema.names
+        self.directed = {b"true": True, b"false": False}.get(
+            (schema.metadata or {}).get(DIRECTED, b"")
+        )
         numeric = [pa.types.is_integer(t) or pa.types.is_floating(t) for t in schema.types]
         self.roles = self._roles = request.for_header(file.name, schema.names, numeric)
 
@@ -46,16 +51,12 @@ class Parquet(Table):
     def progress(self) -> float | None:
         return self._done / max(1, sum(self._sizes))
 
-    def edge_roles(self) -> Roles:
-        return self._roles
-
-    def parts(self) -> Iterator[Part]:
-        before = 0
+    def parts(self, directed: bool, workers: int) -> Iterator[Part]:
         for group, size in enumerate(self._sizes):
             for start in range(0, size, _PART_ROWS):
                 span = range(start, min(size, start + _PART_ROWS))
-                yield partial(_read_part, self._file, self._roles, group, before, span)
-            before += size
+                yield partial(_read_part, self._file, self._roles, group, self._done, span)
+            self._done += size
 
 
 def _read_part(file: File, roles: Roles, group: int, before: int, span: range) -> LabelledEdges:
@@ -72,19 +73,12 @@ def _read(file: File, roles: Roles, group: int, before: int, span: range) -> Ite
             first, stop = max(start, span.start), min(start + len(batch), span.stop)
             if first < stop:
                 part, nothing = batch[first - start : stop - start], pa.nulls(stop - first)
-                fields = [_plain(part[name]) if name in wanted else nothing for name in names]
+                fields = [plain_field(part[name]) if name in wanted else nothing for name in names]
                 width = np.broadcast_to(len(names), len(part))
                 yield Rows(fields, width, before + np.arange(first, stop), f"{file.name}, row")
             start += len(batch)
             if start >= span.stop:
                 return
-
-
-def _plain(field: Field) -> Field:
-    if pa.types.is_dictionary(field.type):
-        field = field.dictionary_decode()
-    text = pa.types.is_large_string(field.type) or pa.types.is_string_view(field.type)
-    return field.cast(pa.string()) if text else field
 
 
 @contextlib.contextmanager

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from dyn_dask.errors import InputError
+from dyn_dask.formats.numerals import pattern
 
 # A string such as "_,source,target" or "source=from,target=to", or the list or dict that it spells.
 Columns = str | Sequence[str] | Mapping[str, str] | None
@@ -17,9 +18,14 @@ _SYNONYMS = {
     "time": "time t timestamp date datetime ts when",
 }
 _ROLE_OF = {name: role for role, names in _SYNONYMS.items() for name in names.split()}
+# These count only where none of those names both ends, since they have other uses too.
+_OTHER_ENDS = (
+    "start end, startnode endnode, startid endid, sourcenode targetnode, srcid dstid, nodea nodeb, "
+    "v1 v2, vertex1 vertex2, user1 user2, sender receiver, sender recipient, parent child, i j"
+)
 # Columns that may hold numbers and are surely not weights.
-_INDEX_NAMES = ("", "id", "index", "edgeid", "unnamed0", "indexlevel0")
-_NUMBER = re.compile(r"[-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|nan|inf(inity)?)", re.IGNORECASE)
+_INDEX_NAMES = ("", "id", "index", "edgeid", "unnamed0", "rowid", "indexlevel0")
+_NUMBER = re.compile(f"{pattern('.')}|{pattern(',')}|[-+]?(nan|inf(inity)?)", re.IGNORECASE)
 _SKIP = "_"
 
 
@@ -90,13 +96,15 @@ class Request:
                 )
             if role is not None:
                 found.setdefault(role, at)
+        if "source" not in found and "target" not in found:
+            found |= dict(zip(("source", "target"), _other_ends(names), strict=False))
         if "source" not in found or "target" not in found:
             raise self._unsure(origin, names, "which are the source and the target")
         if self._timed and "time" not in found:
             raise self._unsure(origin, names, "which is the time")
         for at, name in enumerate(names):
             unclaimed = _plain(name) not in _ROLE_OF and _plain(name) not in _INDEX_NAMES
-            if "weight" not in found and unclaimed and numeric[at]:
+            if "weight" not in found and unclaimed and numeric[at] and at not in found.values():
                 raise self._unsure(origin, names, f"whether {name!r} is the weight")
         return self._roles(found)
 
@@ -109,6 +117,17 @@ class Request:
             )
         return self._roles(found)
 
+    def knows(self, row: Sequence[str], every: bool = False) -> bool:
+        """Whether a row has the names of both ends, and perhaps no unknown name besides."""
+        if self.by_name:
+            return {name.casefold() for name in self.by_name.values()} <= set(
+                map(str.casefold, row)
+            )
+        roles = {_ROLE_OF.get(_plain(name)) for name in row}
+        return ({"source", "target"} <= roles or bool(_other_ends(row))) and not (
+            every and None in roles
+        )
+
     def has_header(self, origin: str, rows: Sequence[Sequence[str]]) -> bool:
         """Whether the first of a text table's rows names its columns."""
         first, numeric = rows[0], numeric_columns(rows)
@@ -119,6 +138,8 @@ class Request:
         known = [name for name in map(_plain, first) if name in _ROLE_OF]
         if {"source", "target"} <= {_ROLE_OF[name] for name in known}:
             return any(numeric) or any(len(name) > 1 for name in known)  # "u v" may be an edge.
+        if _other_ends(first) and any(numeric):
+            return True
         if len(known) == len(first) and min(map(len, known)) > 1:
             return True  # Such as "source,weight", which lacks a column.
         if self.by_position:
@@ -165,8 +186,15 @@ def numeric_columns(rows: Sequence[Sequence[str]]) -> list[bool]:
     return [bool(column) and all(map(is_number, column)) for column in below]
 
 
+def _other_ends(names: Sequence[str]) -> list[int]:
+    plain = list(map(_plain, names))
+    pairs = (pair.split() for pair in _OTHER_ENDS.split(", "))
+    return next((list(map(plain.index, pair)) for pair in pairs if set(pair) <= set(plain)), [])
+
+
 def _plain(name: str) -> str:
-    return re.sub(r"[\W_]", "", name.casefold())
+    """A name without its case, its punctuation, or a unit in brackets."""
+    return re.sub(r"(?<=\w)\s*[(\[].*[)\]]$|[\W_]", "", name.casefold())
 
 
 def _listed(names: Sequence[str]) -> str:

@@ -8,6 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from dyn_dask.errors import InputError
+from dyn_dask.formats.numerals import Numerals
 from dyn_dask.parallel.arrays import Array
 
 Field = Any  # An Arrow array.
@@ -26,10 +27,15 @@ class Rows(NamedTuple):
     width: Array  # How many fields each row has.
     number: Array  # Each row's line in the file.
     origin: str  # Such as "roads.csv, line".
+    numerals: Numerals | None = None  # Only text has them, and only its ids change type.
 
     def head(self, count: int) -> "Rows":
         fields = [field[:count] for field in self.fields]
-        return Rows(fields, self.width[:count], self.number[:count], self.origin)
+        return self._replace(fields=fields, width=self.width[:count], number=self.number[:count])
+
+    def take(self, rows: Array) -> "Rows":
+        fields = [field.take(rows) for field in self.fields]
+        return self._replace(fields=fields, width=self.width[rows], number=self.number[rows])
 
     def field(self, column: int | None) -> Field:
         if column is None or column >= len(self.fields):
@@ -71,29 +77,39 @@ class Rows(NamedTuple):
             return field.cast(pa.int64()).to_numpy()
         if len(field) and not pa.types.is_string(field.type):
             self.fail(0, lambda _: f"the {role} is a {field.type}; use integers or strings")
-        if self.origin.endswith("line") and (integers := plain_integers(field)) is not None:
+        if self.numerals and (integers := plain_integers(field)) is not None:
             return integers
         encoded = field.cast(pa.string()).dictionary_encode()  # Makes each string only once.
         return np.array(encoded.dictionary.to_pylist(), object)[encoded.indices.to_numpy()]
 
     def weights(self, field: Field) -> Array:
         """Finite numbers, and NaN where the field is null."""
-        weights = _numbers(field)
-        if weights is None:
+        convert = self.numerals.cast if self.numerals else _numbers
+        if (numbers := convert(field)) is None:
             self.fail(
-                first_unfit(field, _numbers),
-                lambda row: (
-                    f"weight {field[row].as_py()!r:.60} is not a number; write it with digits "
-                    "and a decimal point, or name the columns (columns=, --columns)"
-                ),
+                first_unfit(field, convert), lambda row: self._no_number(field[row : row + 1])
             )
-        assert weights is not None
+        assert numbers is not None
+        weights = numbers.to_numpy(zero_copy_only=False)
         if not (finite := np.isfinite(weights)).all():
             self.refuse(
                 ~finite & ~is_null(field),
                 lambda row: f"weight {field[row]} is not finite; give a finite weight",
             )
         return weights
+
+    def plain_numbers(self, field: Field) -> Field:
+        """Strings, with any decimal commas and groups of digits among them made plain."""
+        assert self.numerals is not None
+        if self.numerals.mark != "," and _numbers(field[:16]) and _numbers(field):
+            return field
+        return self.numerals.plain(field)
+
+    def _no_number(self, field: Field) -> str:
+        problem = (self.numerals and self.numerals.complaint(field)) or (
+            "is not a number; write it with digits, or name the columns (columns=, --columns)"
+        )
+        return f"weight {field[0].as_py()!r:.60} {problem}"
 
     def _show(self, row: int) -> str:
         text = " ".join(str(field[row]) for field in self.fields if field[row].is_valid)
@@ -120,6 +136,7 @@ def is_among(field: Field, *values: str) -> Array:
 def plain_integers(field: Field) -> Array | None:
     """The strings as int64, if each is written just as Python would print it."""
     try:
+        field[:16].cast(pa.int64())  # Arrow is slow to give up on a long column.
         integers = field.cast(pa.int64()).to_numpy()
     except pa.ArrowInvalid:
         return None
@@ -135,10 +152,19 @@ def plain_integers(field: Field) -> Array | None:
     return integers if (negative | (length == 1)).all() else None
 
 
-def _numbers(field: Field) -> Array | None:
+def plain_field(field: Field) -> Field:
+    """A column in one piece, without a dictionary, and with strings of the usual kind."""
+    if pa.types.is_dictionary(field.type):
+        field = field.cast(field.type.value_type)
+    if pa.types.is_large_string(field.type) or pa.types.is_string_view(field.type):
+        field = field.cast(pa.string())
+    return field.combine_chunks() if isinstance(field, pa.ChunkedArray) else field
+
+
+def _numbers(field: Field) -> Field | None:
     if pa.types.is_temporal(field.type):
         return None
     try:
-        return field.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
+        return field.cast(pa.float64(), safe=False)
     except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
         return None

@@ -23,7 +23,11 @@ Times = Array | pd.DatetimeIndex
 # Says where a row stands, to begin an error message with.
 Place = Callable[[int], str]
 
-DATE = re.compile(r"\d{4}[-/]\d\d?[-/]\d\d?|\d\d?[-/.]\d\d?[-/.](\d{4}|\d\d)\b")
+_MONTH = "(?i:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\\.?"
+# Such as 13 Feb 2024, 13-Feb-24 or February 13, 2024, perhaps after the day of the week.
+_WITH_MONTH = rf"(?:[A-Za-z]{{3,9}},? )?(\d\d?[- ]{_MONTH}[- ]|{_MONTH} \d\d?,? )(\d{{4}}|\d\d)\b"
+DATE = re.compile(rf"\d{{4}}[-/]\d\d?[-/]\d\d?|\d\d?[-/.]\d\d?[-/.](\d{{4}}|\d\d)\b|{_WITH_MONTH}")
+_UNMISTAKABLE = rf"^(\d{{4}}[-/]\d\d?[-/]\d\d?($|[ T])|{_WITH_MONTH})"
 _YEAR_LAST = r"^(?P<a>\d\d?)[-/.](?P<b>\d\d?)[-/.](?P<year>\d{4}|\d\d)(?P<rest>$|[ T].*)"
 _ZONE = r"\d:\d\d(:\d\d([.,]\d+)?)?\s*(Z|UTC|[+-]\d\d(:?\d\d)?)$"
 
@@ -145,10 +149,10 @@ def _dates(text: Field, day_first: bool | None, place: Place) -> pd.DatetimeInde
         for unit in ("ns", "us"):  # Nanoseconds reach only from 1678 to 2262.
             if (dates := _cast(part, pa.timestamp(unit, "UTC" if zoned[0] else None))) is not None:
                 return pd.DatetimeIndex(dates.to_pandas())
-        if not pc.all(pc.match_substring_regex(part, r"^\d{4}[-/]\d\d?[-/]\d\d?($|[ T])")).as_py():
+        if not pc.all(pc.match_substring_regex(part, _UNMISTAKABLE)).as_py():
             return None
         try:  # Slower, and takes more spellings.
-            return pd.to_datetime(part.to_pylist(), format="mixed", yearfirst=True, utc=zoned[0])
+            return pd.to_datetime(part.to_pylist(), format="mixed", utc=zoned[0])
         except (ValueError, OverflowError):
             return None
 

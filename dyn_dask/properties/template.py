@@ -7,10 +7,12 @@ ids into labels. A `State` lives on each shard, knows only ids, and does the wor
 from __future__ import annotations
 
 import copy
+import html
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from contextlib import AbstractContextManager
+from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, Self
 
 import numpy as np
@@ -31,6 +33,7 @@ if TYPE_CHECKING:
 Rows = dict[str, Array]
 CHANGE_KINDS = np.array(["added", "updated", "removed"], object)
 ADDED, UPDATED, REMOVED = range(3)
+_ROWS_SHOWN = 10
 
 
 class Work(NamedTuple):
@@ -131,6 +134,9 @@ class Host(Protocol):
     def ask(self, name: str, question: Callable[..., Any], *args: Any) -> Any:
         """`question(state, *args)`, for the state of the property `name` on one shard."""
 
+    def dask_rows(self, name: str, frame: Callable[..., Any]) -> Any:
+        """A `dask.dataframe` of `frame(labels, rows)` for each shard's share of the rows."""
+
     def negative_edge(self) -> tuple[int, int, float] | None: ...
 
 
@@ -162,6 +168,20 @@ class Property(ABC):
         with self._graph.reading():
             return self._frame(self._ask(_rows))
 
+    def to_arrow(self) -> Any:
+        """The same as an Arrow table."""
+        import pyarrow as pa
+
+        return pa.Table.from_pandas(self.to_pandas(), preserve_index=False)
+
+    def to_dask(self) -> Any:
+        """The same as a `dask.dataframe`, with a partition on each worker. Batches leave it be."""
+        with self._graph.reading():
+            detached = copy.copy(self)
+            detached._host = None
+            frame = partial(detached._labelled, directed=self._graph.directed)
+            return self._graph.dask_rows(self._name, frame)
+
     def changes(self) -> pd.DataFrame:
         """The rows that the last batch changed.
 
@@ -173,6 +193,15 @@ class Property(ABC):
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}()"
+
+    def _repr_html_(self) -> str | None:
+        try:
+            with self._graph.reading():
+                rows, summary = self._ask(_first_rows), self._summary()
+                table = self._frame(rows).to_html(index=False)
+        except DynDaskError:  # It is not tracked, or its graph is closed.
+            return None
+        return f"<p>{html.escape(f'{self!r}: {summary}')}</p>{table}"
 
     @abstractmethod
     def _plan(self, host: Host) -> Callable[[Any], State]:
@@ -215,9 +244,11 @@ class Property(ABC):
         return self._graph.ask(self._name, question, *args)
 
     def _frame(self, rows: Rows) -> pd.DataFrame:
+        return self._labelled(self._graph.vertices.label, rows, self._graph.directed)
+
+    def _labelled(self, label: Array, rows: Rows, directed: bool) -> pd.DataFrame:
         import pandas as pd
 
-        label = self._graph.vertices.label
         columns: dict[str, Any] = dict(rows)
         for name in self._vertex_columns:
             columns[name] = label[rows[name]]
@@ -265,6 +296,10 @@ def count_changed_rows(store: BaseStore, updated: Array) -> int:
 
 def _rows(state: State) -> Rows:
     return state.rows()
+
+
+def _first_rows(state: State) -> Rows:
+    return {name: column[:_ROWS_SHOWN].copy() for name, column in state.rows().items()}
 
 
 def _changed_rows(state: State) -> Rows:

@@ -16,6 +16,8 @@ from dyn_dask.store.columns import (
 from dyn_dask.store.edits import ABSENT
 
 EVENT_KINDS = ("insertion", "deletion", "vertex addition", "vertex removal")
+# Positions within a batch are int32, and so are those of both ends of its edges.
+MAX_BATCH = 2**30 - 1
 _NO_LABELS = np.zeros(0, np.int64)
 _NO_WEIGHTS = np.zeros(0)
 
@@ -158,7 +160,14 @@ class Batch:
         return f"<Batch: {', '.join(parts) or 'empty'}>"
 
 
+def check_batch_size(count: int) -> None:
+    if count > MAX_BATCH:
+        raise InputError(f"a batch holds at most {MAX_BATCH:,} changes, not {count:,}; split it")
+
+
 def _joined(*columns: Array) -> Array:
+    if (count := sum(map(len, columns)) // 2) > MAX_BATCH:
+        check_batch_size(count)
     labels = np.concatenate(columns)
     if labels.dtype.hasobject:
         check_one_type(columns, "the batch")

@@ -6,7 +6,7 @@ Labels become int64 or an object array of str, and weights become finite float64
 import numbers
 import re
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -31,8 +31,46 @@ class LabelledEdges(NamedTuple):
     vertices: Array
 
 
-# Some of a graph's edges, or a picklable function that reads them wherever they are needed.
-Part = LabelledEdges | Callable[[], LabelledEdges]
+class Extent(NamedTuple):
+    """How many edges a part has, and the range of their labels. Text lies beyond any range."""
+
+    edges: int
+    least: float
+    greatest: float
+
+    @classmethod
+    def of(cls, part: LabelledEdges) -> "Extent":
+        if len(part.source) == 0:
+            return cls(0, np.inf, -np.inf)
+        if is_text(part.source) or is_text(part.target):
+            return cls(len(part.source), -np.inf, np.inf)
+        return cls(len(part.source), min(map(np.min, part[:2])), max(map(np.max, part[:2])))
+
+    @classmethod
+    def total(cls, extents: list["Extent"]) -> "Extent":
+        counts, least, greatest = zip((0, np.inf, -np.inf), *extents, strict=True)
+        return cls(sum(counts), min(least), max(greatest))
+
+
+# A picklable function that reads some edges wherever they are needed.
+Reader = Callable[[], LabelledEdges]
+
+
+class Spans(NamedTuple):
+    """Readers that workers are to try at once. If one is refused, none of them counts."""
+
+    readers: list[Reader]
+    extents: list[Extent]  # Filled in as they succeed.
+
+
+class Lazy(Protocol):
+    """A Dask task that gives some edges."""
+
+    def compute(self) -> LabelledEdges: ...
+
+
+# Some of a graph's edges.
+Part = LabelledEdges | Reader | Spans | Lazy
 
 
 def is_text(labels: Array) -> bool:
@@ -110,6 +148,16 @@ def edge_columns(what: str, src: Column, dst: Column, weight: Column) -> tuple[A
             counts = f"{len(source)} edges and {len(weights)} weights"
         raise InputError(f"{what} has {counts}; give columns of one length")
     return source, target, weights
+
+
+def labelled_edges(
+    what: str, src: Column, dst: Column, weight: Column, vertices: Column
+) -> LabelledEdges:
+    source, target, weights = edge_columns(what, src, dst, weight)
+    check_finite(weights, what)
+    isolated = label_column([] if vertices is None else vertices, "vertices")
+    check_one_type((source, target, isolated), "the graph")
+    return LabelledEdges(source, target, weights, isolated)
 
 
 def check_one_type(columns: Iterable[Array], what: str) -> None:

@@ -57,6 +57,10 @@ class Vertices:
         """The label of each id."""
         return self._table.label
 
+    def labels(self) -> Array:
+        """Those of the vertices that exist."""
+        return self.label[np.flatnonzero(self.alive)]
+
     def find(self, labels: Array) -> Array:
         """The id of each label, or NO_VERTEX."""
         if is_text(labels) != is_text(self.label):

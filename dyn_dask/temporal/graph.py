@@ -15,8 +15,9 @@ import pandas as pd
 from dyn_dask.engines.numbering import distinct, encode, label_columns
 from dyn_dask.engines.setting import Setting
 from dyn_dask.errors import InputError
+from dyn_dask.exporting import edge_frame
 from dyn_dask.formats.times import Times, time_column
-from dyn_dask.graph import Graph, edge_frame
+from dyn_dask.graph import Graph
 from dyn_dask.parallel.arrays import Array
 from dyn_dask.parallel.team import Team, available_cores
 from dyn_dask.properties.shortest_paths import ShortestPaths

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 from dyn_dask.engines.setting import Setting
 from dyn_dask.formats.contacts import contact_roles, read_contacts
+from dyn_dask.formats.detect import Hints
 from dyn_dask.formats.roles import Columns, Roles
 from dyn_dask.formats.table import Table
 from dyn_dask.reading import GraphFiles, Path
@@ -21,16 +22,19 @@ def read_temporal(
     directed: bool | None = None,
     columns: Columns = None,
     day_first: bool | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
     threads: int | None = None,
     client: Client | None = None,
 ) -> TemporalGraph:
     """The contacts in a file, or in all the files that a glob matches.
 
-    `directed` and `columns` are as for `read_graph`, with `time` as one more role. The others are
-    as for `TemporalGraph.from_edges`.
+    `directed`, `columns`, `encoding` and `decimal` are as for `read_graph`, with `time` as one more
+    role. The others are as for `TemporalGraph.from_edges`.
     """
     setting = Setting.checked(threads, client, "auto", "cpu")
-    return ContactFiles(path, directed, columns, None).contacts(day_first, setting)
+    hints = Hints(columns, None, encoding, decimal)
+    return ContactFiles(path, directed, hints).contacts(day_first, setting)
 
 
 class ContactFiles(GraphFiles):

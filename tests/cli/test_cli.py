@@ -9,32 +9,13 @@ import pandas as pd
 import pytest
 
 import dyn_dask as dyn
-from dyn_dask import cli
 from dyn_dask.properties.catalog import CATALOG
 from dyn_dask.properties.shortest_paths.host import HostNodes
 from tests.conftest import ROOT
 from tests.support import public_data
+from tests.support.commands import COMMAND
 
-COMMAND = [sys.executable, "-m", "dyn_dask"]
 SMALL = "run graph.txt --track sssp --source 1"
-
-
-@pytest.fixture
-def run(write, tmp_path, monkeypatch, capsys):
-    """Run a command line in this process, beside a small graph. Returns what it printed."""
-    monkeypatch.chdir(tmp_path)
-    write("1 2 5\n2 3 1\n", "graph.txt")
-    write("+ 1 3 2\n- 1 2\n", "changes.txt")
-
-    def run(line, status=0):
-        monkeypatch.setattr(sys, "argv", ["dyn-dask", *line.split()])
-        with pytest.raises(SystemExit) as end:
-            cli.main()
-        printed = "".join(capsys.readouterr())
-        assert end.value.code == status, printed
-        return printed
-
-    return run
 
 
 @pytest.mark.parametrize(

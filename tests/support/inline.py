@@ -14,7 +14,7 @@ class _Done:
     def __init__(self, value):
         self.value = value
 
-    def result(self, timeout):
+    def result(self, timeout=None):
         return self.value
 
 

@@ -14,10 +14,10 @@ GRAPHS = {
 }
 
 
-def table(path):
+def table(path, comments="#cp"):
     text = gzip.decompress(path.read_bytes()) if path.suffix == ".gz" else path.read_bytes()
     rows = (line.split() for line in text.decode().splitlines())
-    return [row for row in rows if row and row[0][0] not in "#cp"]
+    return [row for row in rows if row and row[0][0] not in comments]
 
 
 def model_of(path, directed, ends=slice(-3, None)):

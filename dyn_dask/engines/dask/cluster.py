@@ -2,7 +2,9 @@
 
 import contextlib
 import logging
+import signal
 from collections.abc import Iterator
+from multiprocessing import resource_tracker
 
 from distributed import Client, LocalCluster
 
@@ -16,8 +18,8 @@ _CONNECT_SECONDS, _START_SECONDS = 5, 60
 @contextlib.contextmanager
 def local_cluster(workers: int, device: str = "cpu") -> Iterator[Client]:
     """Worker processes that listen on loopback only, since whoever reaches them can run code."""
-    with (
-        (cuda_cluster if device == "gpu" else LocalCluster)(
+    with _deaf_to_ctrl_c():
+        cluster = (cuda_cluster if device == "gpu" else LocalCluster)(
             n_workers=workers,
             threads_per_worker=1,  # Kernels bring their own threads.
             host=_LOOPBACK,
@@ -25,9 +27,8 @@ def local_cluster(workers: int, device: str = "cpu") -> Iterator[Client]:
             worker_dashboard_address=f"{_LOOPBACK}:0",
             memory_limit=0,  # A shard cannot be spilled, and a paused worker would stall the run.
             silence_logs=logging.CRITICAL,  # A task's error reaches the caller anyway.
-        ) as cluster,
-        Client(cluster, set_as_default=False) as client,
-    ):
+        )
+    with cluster, Client(cluster, set_as_default=False) as client:
         try:  # dask-cuda does not wait for them, and a graph would take only those that are there.
             client.wait_for_workers(workers, timeout=_START_SECONDS)
         except TimeoutError as error:
@@ -43,3 +44,17 @@ def connect(address: str) -> Client:
             f"no Dask scheduler answers at {address} ({error}); "
             "check the address, or start a local cluster with --workers"
         ) from None
+
+
+@contextlib.contextmanager
+def _deaf_to_ctrl_c() -> Iterator[None]:
+    """A terminal sends it to every process, but those started here leave it to their parent."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    resource_tracker.ensure_running()  # Starting it would lift the block.
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)

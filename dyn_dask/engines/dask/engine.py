@@ -22,7 +22,7 @@ _BULKY_BYTES = 1 << 20
 
 class DaskEngine(Engine):
     def __init__(self, crew: Crew, partition: Partition) -> None:
-        self.crew, self.partition = crew, partition
+        self.crew, self.partition, self.client = crew, partition, crew.client
 
     def run(self, start: Callable[..., dict[str, Steps[Any]]], *args: Any) -> Outcomes:
         names = _task_name(start), "exchange-frontiers"
@@ -47,6 +47,9 @@ class DaskEngine(Engine):
 
     def each(self, method: Callable[..., Result], *args: Any) -> list[Result]:
         return self.crew.call_all(_task_name(method), programs.on_shard, method, *args)
+
+    def hold(self, method: Callable[..., Any], *args: Any) -> list[Any]:
+        return self.crew.hold(_task_name(method), programs.on_shard, method, *args)
 
     def one(self, v: int | None, method: Callable[..., Result], *args: Any) -> Result:
         shard = 0 if v is None else int(self.partition.owner[v])

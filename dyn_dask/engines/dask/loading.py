@@ -6,8 +6,8 @@ deal them to each other.
 """
 
 from collections import Counter
-from collections.abc import Iterable
-from typing import NamedTuple
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from distributed import Client
@@ -27,7 +27,7 @@ from dyn_dask.errors import ClusterError, InputError
 from dyn_dask.parallel.arrays import Array, for_kernels
 from dyn_dask.parallel.team import Team
 from dyn_dask.store.base import Placement
-from dyn_dask.store.columns import LabelledEdges, Part
+from dyn_dask.store.columns import Extent, LabelledEdges, Part, Reader, Spans
 from dyn_dask.store.edits import NO_EDGES, Edges, concatenate, slices
 from dyn_dask.store.labels import label_table
 from dyn_dask.store.loading import count_ends
@@ -36,6 +36,8 @@ from dyn_dask.store.vertices import Vertices
 
 # How long a cluster that is still starting has to produce its first worker.
 _FIRST_WORKER_SECONDS = 10
+# The spans that each worker reads between two looks at the progress.
+_SPANS_PER_WAVE = 8
 
 
 class _Plan(NamedTuple):
@@ -112,22 +114,47 @@ def _core_shares(crew: Crew) -> list[int]:
 
 def _hand_out(crew: Crew, parts: Iterable[Part]) -> None:
     """Give every worker some parts. Those that the client reads pass through it one at a time."""
-    readers: list[tuple[int, tuple[tuple[int, int], Part]]] = []
+    readers, lazy = {}, {}
     for number, part in enumerate(parts):
-        if callable(part):
-            readers.append((len(readers) % len(crew), ((number, 0), part)))
-            continue
-        calls = []
-        for shard, piece in enumerate(slices(part, len(crew))):
-            sent = crew.send(shard, piece, sum(column.nbytes for column in piece))
-            calls.append((shard, ((number, shard), sent)))
-        crew.call("receive-edges", _take_part, calls)
+        if isinstance(part, LabelledEdges):
+            calls = []
+            for shard, piece in enumerate(slices(part, len(crew))):
+                sent = crew.send(shard, piece, sum(column.nbytes for column in piece))
+                calls.append((shard, ((number, shard), sent)))
+            crew.call("receive-edges", _take_part, calls)
+        elif isinstance(part, Spans):
+            _try_spans(crew, number, part)
+        elif hasattr(part, "compute"):
+            lazy[number, 0] = part
+        else:
+            readers[number, 0] = part
+    if lazy:
+        readers |= dict(zip(lazy, crew.client.compute(list(lazy.values())), strict=True))
     if readers:
-        crew.call("read-edges", _take_part, readers)
+        _read(crew, list(readers.items()))
 
 
-def _take_part(resident: Resident, order: tuple[int, int], part: Part) -> None:
-    resident.parts[order] = part() if callable(part) else part
+def _try_spans(crew: Crew, number: int, spans: Spans) -> None:
+    readers = [((number, at), reader) for at, reader in enumerate(spans.readers)]
+    wave = _SPANS_PER_WAVE * len(crew)
+    try:
+        for start in range(0, len(readers), wave):
+            spans.extents.extend(_read(crew, readers[start : start + wave]))
+    except InputError:
+        crew.call_all("drop-edges", _drop_part, number)
+
+
+def _read(crew: Crew, readers: Sequence[tuple[Any, ...]]) -> list[Extent]:
+    return crew.call("read-edges", _take_part, [(i % len(crew), r) for i, r in enumerate(readers)])
+
+
+def _take_part(resident: Resident, order: tuple[int, int], part: LabelledEdges | Reader) -> Extent:
+    resident.parts[order] = edges = part() if callable(part) else part
+    return Extent.of(edges)
+
+
+def _drop_part(resident: Resident, number: int) -> None:
+    resident.parts = {order: part for order, part in resident.parts.items() if order[0] != number}
 
 
 def _number_vertices(resident: Resident) -> tuple[Array, Array]:

@@ -64,15 +64,23 @@ class Crew:
     ) -> list[Any]:
         """`function(resident, *args)` for each `(shard, args)`. `name` shows on the dashboard."""
         plan = _Plan(self, next(self._jobs))
-        keys = [
-            plan.add(name, i, shard, resident.call, plan.address(shard), plan.job, function, *args)
-            for i, (shard, args) in enumerate(calls)
-        ]
+        keys = [plan.add_call(name, i, s, function, args) for i, (s, args) in enumerate(calls)]
         with self._watched():
             return [self._wait(future) for future in plan.submit(keys)]
 
     def call_all(self, name: str, function: Callable[..., Any], *args: Any) -> list[Any]:
         return self.call(name, function, [(shard, args) for shard in range(len(self))])
+
+    def hold(self, name: str, function: Callable[..., Any], *args: Any) -> list[Future[Any]]:
+        """Futures of what `call_all` would return. They are done, and stay on their workers."""
+        plan, shards = _Plan(self, next(self._jobs)), range(len(self))
+        keys = [plan.add_call(name, 0, s, function, args) for s in shards]
+        signs = [plan.add("tally", 1, s, id, TaskRef(keys[s])) for s in shards]
+        with self._watched():
+            futures = plan.submit(keys + signs)
+            for sign in futures[len(self) :]:
+                self._wait(sign)
+        return futures[: len(self)]
 
     def run(
         self,
@@ -170,6 +178,12 @@ class _Plan:
         self._tasks[key] = Task(key, function, *args)
         self._pins[key] = [self.crew.workers[shard]]
         return key
+
+    def add_call(
+        self, name: str, number: int, shard: int, function: Callable[..., Any], args: Sequence[Any]
+    ) -> Key:
+        call = resident.call, self.address(shard), self.job, function
+        return self.add(name, number, shard, *call, *args)
 
     def add_round(self, name: str, number: int, before: list[Key], routed: bool) -> list[Key]:
         keys = []

@@ -118,7 +118,8 @@ class PathProperty(Property):
     def _values(self, distances: Array) -> Array:
         return np.where(distances == np.inf, self._worst, self._sign * distances)
 
-    def _frame(self, rows: Rows) -> pd.DataFrame:
-        frame = super()._frame({**rows, "distance": self._values(rows["distance"])})
+    def _labelled(self, label: Array, rows: Rows, directed: bool) -> pd.DataFrame:
+        rows = {**rows, "distance": self._values(rows["distance"])}
+        frame = super()._labelled(label, rows, directed)
         frame.columns = [self.column if name == "distance" else name for name in frame]
         return frame

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from dyn_dask.errors import InputError
+from dyn_dask.parallel.arrays import Array
 from dyn_dask.properties.rule import Function, rule_for
 from dyn_dask.properties.spanning_forest.state import MinimumForest
 from dyn_dask.properties.template import Host, Property, Rows, State
@@ -60,13 +61,13 @@ class ForestProperty(Property):
         most = max(len(before), len(after))
         return 1 - len(before.merge(after, on=["source", "target"])) / most if most else 0.0
 
-    def _frame(self, rows: Rows) -> pd.DataFrame:
+    def _labelled(self, label: Array, rows: Rows, directed: bool) -> pd.DataFrame:
         rows = {self._column if name == "weight" else name: rows[name] for name in rows}
-        if not self._graph.directed:
-            label, u, v = self._graph.vertices.label, rows["source"], rows["target"]
+        if not directed:
+            u, v = rows["source"], rows["target"]
             swap = label[u] > label[v]
             rows["source"], rows["target"] = np.where(swap, v, u), np.where(swap, u, v)
-        return super()._frame(rows)
+        return super()._labelled(label, rows, directed)
 
 
 def _as_weight(cost: Function, where: str) -> Function:

@@ -1,0 +1,100 @@
+"""The bytes of a file, decompressed, and as they arrive if it is a pipe."""
+
+import bz2
+import gzip
+import io
+import lzma
+import os
+import select
+import time
+import zipfile
+from collections.abc import Callable
+from typing import IO, Any
+
+import pyarrow as pa
+
+from dyn_dask.errors import InputError
+from dyn_dask.formats.files import File
+
+# How long a live reader gathers what a pipe sends, before it makes do with that.
+_PATIENCE_SECONDS = 0.25
+
+
+def _only_member(raw: IO[bytes]) -> IO[bytes]:
+    archive = zipfile.ZipFile(raw)
+    names = [name for name in archive.namelist() if not name.endswith("/")]
+    if "[Content_Types].xml" in names or "mimetype" in names:
+        raise InputError("is a workbook; save its sheet as CSV")
+    tables = [name for name in names if not name.lower().startswith(("readme", "__macosx"))]
+    if len(tables) != 1:
+        raise InputError(f"is an archive of {len(tables)} files; unpack it, and name one")
+    return archive.open(tables[0])
+
+
+_DECOMPRESSORS: dict[bytes, tuple[str, Callable[[IO[bytes]], Any]]] = {
+    b"\x1f\x8b": ("gzip", gzip.open),
+    b"\xfd7zXZ\x00": ("xz", lzma.open),
+    b"\x28\xb5\x2f\xfd": ("zstd", lambda raw: pa.CompressedInputStream(raw, "zstd")),
+    b"\x04\x22\x4d\x18": ("lz4", lambda raw: pa.CompressedInputStream(raw, "lz4")),
+    b"PK\x03\x04": ("zip", _only_member),
+    **{b"BZh%d1AY" % level: ("bzip2", bz2.open) for level in range(1, 10)},
+}
+
+
+class Stream:
+    """A `live` one gives what a pipe has sent so far, and is then `stalled`."""
+
+    def __init__(self, file: File, live: bool = False) -> None:
+        self.file = file
+        self._raw = file.open()
+        self._data: Any = self._raw
+        self.compression = None
+        self.stalled, self._position = False, 0
+        with file.errors():
+            self.size = self._raw.seek(0, os.SEEK_END) if self._raw.seekable() else None
+            if self.size is not None:
+                self._raw.seek(0)
+            if not hasattr(self._raw, "peek"):
+                self._data = io.BufferedReader(self._raw)
+            self.magic: bytes = self._data.peek(8)[:8]
+            for magic, (name, decompress) in _DECOMPRESSORS.items():
+                if self.magic.startswith(magic):
+                    try:
+                        self.compression, self._data = name, decompress(self._data)
+                    except InputError as error:
+                        raise InputError(f"{file.name} {error}") from None
+        self._live = live and self.size is None and not self.compression and not file.is_remote
+
+    def read(self, size: int) -> bytes:
+        with self.file.errors():
+            data = self._arrived(size) if self._live else self._data.read(size)
+            self._position = (
+                self._raw.tell() if self.size and not self._raw.closed else self.size or 0
+            )
+            return data
+
+    def progress(self) -> float | None:
+        """The share of the file that has been read, if its size is known."""
+        return self._position / self.size if self.size else None
+
+    def close(self) -> None:
+        self._raw.close()
+
+    def __del__(self) -> None:
+        if hasattr(self, "_raw"):
+            self.close()
+
+    def _arrived(self, size: int) -> bytes:
+        chunks = [self._data.read1(1 << 20)]
+        deadline, count = time.monotonic() + _PATIENCE_SECONDS, len(chunks[0])
+        self.stalled = False
+        while chunks[-1]:
+            left = deadline - time.monotonic()
+            # Windows cannot wait on a pipe with a limit.
+            if left <= 0 or os.name == "nt" or not select.select([self._raw], [], [], left)[0]:
+                self.stalled = True
+            if self.stalled or count >= size:
+                break
+            chunks.append(self._data.read1(1 << 20))
+            count += len(chunks[-1])
+        return b"".join(chunks)
