@@ -19,6 +19,7 @@ from dyn_dask.errors import (
     DynDaskError,
     InputError,
     InputWarning,
+    StorageError,
     VerificationError,
 )
 
@@ -39,11 +40,12 @@ if TYPE_CHECKING:
     from dyn_dask.properties.template import Property
     from dyn_dask.reading import read_changes, read_graph
     from dyn_dask.report import PropertyReport, Report
+    from dyn_dask.resuming import load, resume
     from dyn_dask.store.batch import Batch
     from dyn_dask.temporal.graph import TemporalGraph
     from dyn_dask.temporal.reading import read_temporal
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "Batch",
@@ -66,13 +68,16 @@ __all__ = [
     "ShortestPaths",
     "Snapshot",
     "SpanningForest",
+    "StorageError",
     "StrongComponents",
     "TemporalGraph",
     "VerificationError",
     "check_property",
+    "load",
     "read_changes",
     "read_graph",
     "read_temporal",
+    "resume",
     "stability",
 ]
 
@@ -96,9 +101,11 @@ _MODULES = {
     "StrongComponents": "properties.strong_components",
     "TemporalGraph": "temporal.graph",
     "check_property": "checking",
+    "load": "resuming",
     "read_changes": "reading",
     "read_graph": "reading",
     "read_temporal": "temporal.reading",
+    "resume": "resuming",
     "stability": "perturbing",
 }
 

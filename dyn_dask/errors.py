@@ -32,6 +32,14 @@ class ClusterError(DynDaskError):
     """The Dask cluster cannot serve the graph: it is closed, or a worker is gone."""
 
 
+class ShardLostError(ClusterError):
+    """A worker is gone. The graph can be rebuilt on the others, if it has been saved."""
+
+
+class StorageError(DynDaskError):
+    """A save, checkpoint or log cannot be written. The graph is as it was."""
+
+
 class DeviceError(DynDaskError):
     """The GPU cannot serve the graph: it or its software is missing, or its memory is full."""
 

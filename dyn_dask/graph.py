@@ -280,6 +280,38 @@ class Graph:
         with self._core.reading():
             exporting.write(self._core, Path(path), format, raw_labels)
 
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the graph, its version and its properties to a folder, for `load`.
+
+        An earlier save there is replaced, and stays whole until this one is. On a cluster the
+        workers write their own parts, and from here on a lost worker is rebuilt from them.
+        """
+        from dyn_dask.durability.disk import folder_of
+        from dyn_dask.durability.trail import StateFolder
+        from dyn_dask.engines import keeper, saving
+
+        if StateFolder.is_at(folder := folder_of(path)):
+            raise InputError(f"{path} is a state folder; save to another, or call checkpoint")
+        with self._core.reading():
+            keeper.keep_after_save(self._core, folder, saving.save(self._core, folder)["parts"])
+
+    def checkpoint(self) -> None:
+        """Take a checkpoint now, in the state folder that `resume` gave the graph."""
+        with self._core.reading():
+            if not (self._core.keeper and self._core.keeper.takes_checkpoints):
+                raise InputError("the graph has no state folder; open it with resume, or call save")
+            self._core.keeper.checkpoint()
+
+    def reshard(self, workers: Iterable[str] | None = None) -> None:
+        """Spread the graph anew over all the cluster's workers, or over those at some addresses.
+
+        Until it returns, the workers hold the graph up to three times over.
+        """
+        from dyn_dask.engines.saving import reshard
+
+        with self._core.reading():
+            reshard(self._core, workers)
+
     def copy(self) -> Self:
         """An independent graph in the same place, with copies of the tracked properties."""
         return self._around(self._core.copy())

@@ -99,7 +99,7 @@ class GraphFiles:
 
     def __init__(self, path: Path, directed: bool | None, hints: Hints) -> None:
         self._request = Request(hints.columns, "columns= (--columns)", self.timed)
-        self._hints = hints
+        self.hints = hints
         self.files = find_files(path)
         self.first = self._current = self._open(self.files[0])
         self._done = 0
@@ -159,7 +159,7 @@ class GraphFiles:
         return table.edge_roles()
 
     def _open(self, file: File) -> Table:
-        return open_graph(file, self._request, self._hints, _GRAPH_BLOCK_BYTES)
+        return open_graph(file, self._request, self.hints, _GRAPH_BLOCK_BYTES)
 
     def _places(self, error: EdgeError) -> Iterator[str]:
         for table in map(self._open, filter(File.can_reread, self.files)):
@@ -178,20 +178,20 @@ class ChangeFiles:
     """The batches in some files. No batch spans two files."""
 
     def __init__(self, path: Path, batch_size: int | None, hints: Hints) -> None:
-        self._size = DEFAULT_BATCH_SIZE if batch_size is None else batch_size
-        if not isinstance(self._size, int | np.integer) or self._size < 1:
+        self.size = DEFAULT_BATCH_SIZE if batch_size is None else batch_size
+        if not isinstance(self.size, int | np.integer) or self.size < 1:
             raise InputError(f"batch size is {batch_size!r}; give a positive integer")
-        check_batch_size(self._size)
-        self._request, self._hints = Request(hints.columns, "columns= (--change-columns)"), hints
+        check_batch_size(self.size)
+        self._request, self.hints = Request(hints.columns, "columns= (--change-columns)"), hints
         self.files = find_files(path)
         self.table: Table | None = None  # The one that is being read.
         self._done = 0
 
     def __iter__(self) -> Iterator[Batch]:
         for done, file in enumerate(self.files):
-            self.table = open_changes(file, self._request, self._hints, _CHANGE_BLOCK_BYTES)
+            self.table = open_changes(file, self._request, self.hints, _CHANGE_BLOCK_BYTES)
             self._done = done
-            yield from Changes(self.table, self._request.option).batches(int(self._size))
+            yield from Changes(self.table, self._request.option).batches(int(self.size))
 
     def progress(self) -> float | None:
         share = self.table.progress() if self.table else 0.0

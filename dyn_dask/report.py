@@ -1,6 +1,6 @@
 """What `Graph.apply` returns."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Any
 
 
@@ -38,7 +38,8 @@ class Report:
 
     def to_dict(self) -> dict[str, Any]:
         """The report in plain dictionaries and numbers, ready for JSON."""
-        return asdict(self)
+        properties = {name: _fields(report) for name, report in self.properties.items()}
+        return _fields(self) | {"properties": properties}
 
     def _repr_html_(self) -> str:
         import pandas as pd
@@ -46,3 +47,7 @@ class Report:
         counts = self.to_dict()
         properties = pd.DataFrame.from_dict(counts.pop("properties"), orient="index")
         return pd.DataFrame([counts]).to_html(index=False) + properties.to_html()
+
+
+def _fields(report: Any) -> dict[str, Any]:
+    return {name: getattr(report, name) for name in report.__slots__}

@@ -7,12 +7,24 @@ from typing import Annotated
 import typer
 
 from dyn_dask import __version__
-from dyn_dask.cli import betweenness, convert, generate, info, options, replay, run, stability
+from dyn_dask.cli import (
+    betweenness,
+    convert,
+    generate,
+    info,
+    options,
+    replay,
+    run,
+    stability,
+    warm_up,
+)
+from dyn_dask.cli.config import Commands
 from dyn_dask.cli.signals import ending_on_signals
 from dyn_dask.cli.terminal import complain, manner, reporting
 from dyn_dask.errors import DynDaskError, InputError
 
 app = typer.Typer(
+    cls=Commands,
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
@@ -25,6 +37,7 @@ app.command()(betweenness.betweenness)
 app.command()(stability.stability)
 app.command()(info.info)
 app.command()(convert.convert)
+app.command()(warm_up.warm_up)
 app.add_typer(generate.app, name="generate")
 
 

@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 import contextlib
+import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from dyn_dask.cli.describing import describe_contacts, describe_graph
+from dyn_dask.cli.ledger import Position, fingerprint
 from dyn_dask.cli.terminal import progress_bar
 from dyn_dask.cli.tracking import Tracking
 from dyn_dask.engines.setting import Setting
+from dyn_dask.errors import InputError
 from dyn_dask.formats.files import File
 from dyn_dask.graph import Graph
 from dyn_dask.reading import ChangeFiles, GraphFiles
@@ -43,7 +46,6 @@ def read_contacts(
 class Step(NamedTuple):
     batch: Batch
     share: float | None  # Of the whole stream, once this batch is applied.
-    stop: Any = None  # The time that it brings the graph up to.
 
 
 @dataclass
@@ -54,6 +56,17 @@ class ChangeFeed:
     changes: list[ChangeFiles]
     timed = False
 
+    def __post_init__(self) -> None:
+        self._steps: Iterator[Step] = self._read()
+
+    def identity(self) -> dict[str, Any]:
+        """The changes themselves are checked as they are skipped."""
+        changes = (
+            {"--batch-size": files.size, "--change-columns": files.hints.columns}
+            for files in self.changes
+        )
+        return _identity(self.files) | {"--duplicates": self.duplicates} | next(changes, {})
+
     def inputs(self) -> list[File]:
         return [*self.files.files, *(file for group in self.changes for file in group.files)]
 
@@ -63,7 +76,32 @@ class ChangeFeed:
     def locating(self) -> contextlib.AbstractContextManager[None]:
         return self.files.locating()
 
+    def reopen(self, setting: Setting, tracking: Tracking) -> None:
+        """In place of `load`, when the graph comes from a state folder."""
+
+    def skip(self, graph: Graph, applied: Position) -> None:
+        """Pass over the changes that earlier runs have applied, which must be the same."""
+        position = Position()
+        while position.rows < applied.rows and (step := next(self._steps, None)):
+            batch, count = graph._core.vertices.typed(step.batch), applied.rows - position.rows
+            if count < len(batch):  # The file has grown.
+                rest = step._replace(batch=batch._part(slice(count, None)))
+                batch, self._steps = batch._part(slice(count)), itertools.chain([rest], self._steps)
+            position = position.after(batch)
+        if position != applied:
+            problem = "are not the same" if position.rows == applied.rows else "are not all there"
+            raise InputError(
+                f"the {applied.rows:,} changes that were applied {problem} now; change files may "
+                "only grow, so put them back, or give another state folder"
+            )
+
     def steps(self) -> Iterator[Step]:
+        return self._steps
+
+    def stop_at(self, version: int) -> None:
+        return None
+
+    def _read(self) -> Iterator[Step]:
         for done, files in enumerate(self.changes):
             for batch in files:
                 share = files.progress()
@@ -86,22 +124,42 @@ class ContactFeed:
     def inputs(self) -> list[File]:
         return self.files.files
 
+    def identity(self) -> dict[str, Any]:
+        times = {"--every": self.every, "--window": self.window, "--day-first": self.day_first}
+        return _identity(self.files) | times | {"--sensitivity": self.sensitivity}
+
     def load(self, setting: Setting, tracking: Tracking) -> Graph:
         """A graph with only the vertices that the properties cannot do without."""
+        self.reopen(setting, tracking)
+        directed = self._log.directed
+        return Graph.from_edges([], [], directed=directed, vertices=self._keep, **setting.place())
+
+    def reopen(self, setting: Setting, tracking: Tracking) -> None:
         self._log = log = read_contacts(self.path, self.files, self.day_first, setting)
-        keep = tracking.vertices(is_text(log._vertices.label))
-        for vertex in keep:
+        self._keep = tracking.vertices(is_text(log._vertices.label))
+        for vertex in self._keep:
             log._vertices.id_of(vertex)
         self._stops = log._stops(self.every, self.sensitivity)
-        self._batches = log._batches(self._stops, self.window, keep)
-        return Graph.from_edges([], [], directed=log.directed, vertices=keep, **setting._asdict())
+        self._batches = enumerate(log._batches(self._stops, self.window, self._keep), 1)
 
     def locating(self) -> contextlib.AbstractContextManager[None]:
         return contextlib.nullcontext()
 
+    def skip(self, graph: Graph, applied: Position) -> None:
+        for _ in itertools.islice(self._batches, graph.version):
+            pass
+
     def steps(self) -> Iterator[Step]:
-        for done, (stop, batch) in enumerate(self._batches, 1):
-            yield Step(batch, done / self._stops.count, stop)
+        return (Step(batch, done / self._stops.count) for done, (_, batch) in self._batches)
+
+    def stop_at(self, version: int) -> Any:
+        """The time that a batch brings the graph up to."""
+        return self._log._clock.moment(self._stops.at(version - 1))
 
     def change_points(self) -> list[Any]:
         return self._log.change_points(self.sensitivity)
+
+
+def _identity(files: GraphFiles) -> dict[str, Any]:
+    hints = {f"--{name}": value for name, value in files.hints._asdict().items()}
+    return {"the input": fingerprint(files.files), "--directed": files.directed} | hints

@@ -22,16 +22,12 @@ class History:
         self._rows: list[dict[str, Any]] = []
         self._plotted: dict[str, str] = {}  # For each property, its first figure.
 
-    def add(self, graph: Graph, report: Report, stop: Any) -> None:
-        row: dict[str, Any] = {"version": report.version}
-        if stop is not None:
-            row["stop"] = stop
-        row |= {"vertices": graph.num_vertices, "edges": graph.num_edges}
-        for name, prop in graph.properties.items():
-            figures = {**prop._figures(), "affected": report.properties[name].affected}
-            self._plotted[name] = next(iter(figures))
-            row |= {f"{name}.{figure}": value for figure, value in figures.items()}
-        self._rows.append({**row, "seconds": report.seconds})
+    def add(self, figures: dict[str, Any], stop: Any) -> None:
+        when = {"version": figures["version"]} | ({} if stop is None else {"stop": stop})
+        self._rows.append(when | figures)
+        for name, dot, figure in (column.partition(".") for column in figures):
+            if dot:
+                self._plotted.setdefault(name, figure)
 
     def table(self) -> pd.DataFrame:
         import pandas as pd
@@ -71,6 +67,14 @@ class History:
         figure.suptitle(title + " (dashed: change points)" * bool(change_points), parse_math=False)
         with whole_file(path) as file:
             figure.savefig(file, format=path.suffix[1:].lower(), dpi=100)
+
+
+def figures_of(graph: Graph, report: Report) -> dict[str, Any]:
+    row = {"version": report.version, "vertices": graph.num_vertices, "edges": graph.num_edges}
+    for name, prop in graph.properties.items():
+        figures = {**prop._figures(), "affected": report.properties[name].affected}
+        row |= {f"{name}.{figure}": value for figure, value in figures.items()}
+    return {**row, "seconds": report.seconds}
 
 
 def check_picture(path: Path) -> None:

@@ -101,6 +101,15 @@ EmitChanges = Annotated[
 RawLabels = Annotated[
     bool, Option("--raw-labels", help="Do not escape labels that look like formulas in CSV.")
 ]
+State = Annotated[
+    Path | None,
+    Option(
+        metavar="DIR", help="Keep checkpoints and a log here, and go on from them if there are."
+    ),
+]
+Config = Annotated[
+    Path | None, Option(metavar="JOB.toml", help="Take the input and the flags from this file.")
+]
 Plot = Annotated[
     Path | None, Option(metavar="FILE", help="Draw the stream as a .png, .svg or .pdf.")
 ]
@@ -116,7 +125,11 @@ Workers = Annotated[
     Option(min=1, max=1024, metavar="N", help="Run on a new Dask cluster on this machine."),
 ]
 Scheduler = Annotated[
-    str | None, Option(metavar="ADDRESS", help="Run on the Dask cluster at this address.")
+    str | None,
+    Option(
+        metavar="ADDRESS",
+        help="Run on the Dask cluster at this address, or in this scheduler file.",
+    ),
 ]
 Partition = Annotated[
     str, Option(metavar="NAME", help="How a cluster shares the vertices: auto, hash or range.")

@@ -37,6 +37,8 @@ def replay(
     emit_changes: options.EmitChanges = False,
     plot: options.Plot = None,
     verify: options.Verify = False,
+    state: options.State = None,
+    config: options.Config = None,
     threads: options.Threads = None,
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
@@ -54,7 +56,8 @@ def replay(
       dyn-dask replay messages.csv --every auto --track cc --plot shifts.png
     """
     from dyn_dask.cli.feeds import ContactFeed
-    from dyn_dask.cli.job import Job, Outputs
+    from dyn_dask.cli.job import Job
+    from dyn_dask.cli.outputs import Outputs
     from dyn_dask.cli.tracking import Tracking
     from dyn_dask.cli.where import Where
     from dyn_dask.formats.detect import Hints
@@ -64,6 +67,5 @@ def replay(
     tracking = Tracking(track, source, settings or [], device)
     files = ContactFiles(path, directed, Hints(columns, None, encoding, decimal))
     feed = ContactFeed(path, files, day_first, every, window, sensitivity)
-    Job(
-        feed, tracking, strategy, verify, Outputs(out, out_format, emit_changes, plot, raw_labels)
-    ).run(where)
+    outputs = Outputs(out, out_format, emit_changes, plot, raw_labels)
+    Job(feed, tracking, strategy, verify, outputs, state).run(where)

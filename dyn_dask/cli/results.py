@@ -5,12 +5,12 @@ from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
+from dyn_dask.cli.ledger import Entry
 from dyn_dask.cli.terminal import to_json
 from dyn_dask.errors import InputError, check_choice
 from dyn_dask.formats.files import File
 from dyn_dask.formats.writing import table_writer, write_table, writing_to
 from dyn_dask.graph import Graph
-from dyn_dask.report import Report
 
 
 class Results:
@@ -38,40 +38,43 @@ class Results:
         return [*self._tables.values(), *self._changes.values(), *summary, self._log]
 
     def prepare(self, inputs: Iterable[File]) -> None:
-        """Find out before a long run whether its results can be written."""
         check_no_input_among(self.paths, inputs)
         with writing_to(self.folder):
             self.folder.mkdir(parents=True, exist_ok=True)
 
     @contextlib.contextmanager
-    def recording(self, graph: Graph) -> Iterator[Callable[[Report, Any], None]]:
+    def recording(self, graph: Graph) -> Iterator[Callable[[Entry], None]]:
         """A function to call after each batch. The tables are written at the end."""
         with contextlib.ExitStack() as stack:
             with writing_to(self.folder):
                 for path in self.paths:  # An earlier run's tables do not go with the new log.
                     path.unlink(missing_ok=True)
+                    for draft in self.folder.glob(f".{path.name}.*.part"):
+                        draft.unlink(missing_ok=True)
                 log = stack.enter_context(self._log.open("w", buffering=1))
             writers = {
                 n: stack.enter_context(table_writer(p, raw_labels=self.raw_labels))
                 for n, p in self._changes.items()
             }
 
-            def write_changes() -> None:
-                for name, write in writers.items():
-                    rows = graph.properties[name].changes()
-                    rows.insert(0, "version", graph.version)
-                    write(rows)
-
-            def record(report: Report, stop: Any) -> None:
-                entry = report.to_dict() | ({} if stop is None else {"stop": stop})
+            def record(entry: Entry) -> None:
                 with writing_to(self._log):
-                    log.write(to_json(entry) + "\n")
-                write_changes()
+                    log.write(to_json(entry.report) + "\n")
+                for name, rows in entry.changes.items():
+                    writers[name](rows)
 
-            write_changes()  # There are none yet, but a run without batches needs its header too.
+            for name, rows in changed_rows(graph).items() if writers else ():
+                writers[name](rows[:0])  # A run without batches needs its header too.
             yield record
         for name, path in self._tables.items():
             write_table(graph.properties[name].to_pandas(), path, self.raw_labels)
+
+
+def changed_rows(graph: Graph) -> dict[str, Any]:
+    frames = {name: prop.changes() for name, prop in graph.properties.items()}
+    for frame in frames.values():
+        frame.insert(0, "version", graph.version)
+    return frames
 
 
 def check_no_input_among(outputs: Iterable[Path], inputs: Iterable[File]) -> None:

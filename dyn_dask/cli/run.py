@@ -31,6 +31,8 @@ def run(
     emit_changes: options.EmitChanges = False,
     plot: options.Plot = None,
     verify: options.Verify = False,
+    state: options.State = None,
+    config: options.Config = None,
     threads: options.Threads = None,
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
@@ -46,12 +48,14 @@ def run(
     Examples:
       dyn-dask run roads.gr --changes closures.txt --track sssp --source 1 --out results
       dyn-dask run 'edges/*.parquet' --track bfs --source 0 --workers 4 --verify
+      dyn-dask run --config job.toml --state state
     """
     if [path, *(changes or ())].count("-") > 1:
         raise InputError("standard input (-) can be read only once; give the others as files")
 
     from dyn_dask.cli.feeds import ChangeFeed
-    from dyn_dask.cli.job import Job, Outputs
+    from dyn_dask.cli.job import Job
+    from dyn_dask.cli.outputs import Outputs
     from dyn_dask.cli.tracking import Tracking
     from dyn_dask.cli.where import Where
     from dyn_dask.formats.detect import Hints
@@ -63,6 +67,5 @@ def run(
     hints = Hints(change_columns, None, encoding, decimal)
     streams = [ChangeFiles(name, batch_size, hints) for name in changes or ()]
     feed = ChangeFeed(path, files, duplicates, streams)
-    Job(
-        feed, tracking, strategy, verify, Outputs(out, out_format, emit_changes, plot, raw_labels)
-    ).run(where)
+    outputs = Outputs(out, out_format, emit_changes, plot, raw_labels)
+    Job(feed, tracking, strategy, verify, outputs, state).run(where)

@@ -33,6 +33,10 @@ class Tracking:
     def names(self) -> list[str]:
         return list(self._arguments)
 
+    def identity(self) -> dict[str, Any]:
+        given = self._arguments.items()
+        return {"--track": sorted(self.names)} | {f"{n}.{k}": a[k] for n, a in given for k in a}
+
     def make(self, name: str, graph: Graph) -> Property:
         return CATALOG[name](**self._typed(name, is_text(graph._core.vertices.label)))
 

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import contextlib
 import copy
 import itertools
 import threading
 import time
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from dyn_dask.engines.dataframes import dask_frame
 from dyn_dask.engines.engine import Blueprint, Engine, Outcomes
@@ -15,7 +16,7 @@ from dyn_dask.engines.local import LocalEngine
 from dyn_dask.engines.setting import Setting, check_device
 from dyn_dask.engines.shard import STORE, Shard
 from dyn_dask.engines.switch import Switch
-from dyn_dask.errors import DynDaskError, InputError, VerificationError, check_choice
+from dyn_dask.errors import ClusterError, DynDaskError, InputError, VerificationError, check_choice
 from dyn_dask.properties.steps import EXCHANGE_SECONDS
 from dyn_dask.properties.template import RECOMPUTE, UPDATE, Order, Property
 from dyn_dask.report import PropertyReport, Report
@@ -24,6 +25,9 @@ from dyn_dask.store.edits import VertexChanges
 from dyn_dask.store.loading import DUPLICATE_RULES
 from dyn_dask.store.vertices import Edits, Vertices
 
+if TYPE_CHECKING:
+    from dyn_dask.engines.keeper import Keeper
+
 STRATEGIES = ("auto", "update", "recompute")
 
 
@@ -31,11 +35,12 @@ class Coordinator:
     """Turns labels into ids, checks a batch before any shard sees it, and undoes one that fails."""
 
     def __init__(
-        self, engine: Engine, vertices: Vertices, directed: bool, num_edges: int, device: str
+        self, engine: Engine, vertices: Vertices, directed: bool, num_edges: int, setting: Setting
     ) -> None:
-        self.engine, self.vertices, self.device = engine, vertices, device
+        self.engine, self.vertices, self.setting = engine, vertices, setting
         self.directed, self.num_edges = directed, num_edges
         self.version = 0
+        self.keeper: Keeper | None = None
         self.properties: dict[str, Property] = {}
         self._switches: dict[str, Switch] = {}
         self.lock = threading.RLock()
@@ -45,7 +50,8 @@ class Coordinator:
 
     @classmethod
     def load(cls, blueprint: Blueprint, setting: Setting) -> Coordinator:
-        check_choice("duplicates", blueprint.duplicates, DUPLICATE_RULES)
+        if blueprint.vertices is None:
+            check_choice("duplicates", blueprint.duplicates, DUPLICATE_RULES)
         engine: Engine
         if setting.client is None:
             engine, vertices = LocalEngine.load(blueprint, setting)
@@ -54,7 +60,7 @@ class Coordinator:
 
             engine, vertices = load(blueprint, setting.client, setting)
         edges = sum(engine.each(Shard.count_edges))
-        return cls(engine, vertices, blueprint.directed, edges, setting.device)
+        return cls(engine, vertices, blueprint.directed, edges, setting)
 
     def reading(self) -> Coordinator:
         """A context in which the graph is open and no other thread uses it."""
@@ -88,7 +94,16 @@ class Coordinator:
         edges = filter(None, self.engine.each(Shard.negative_edge))
         return min(edges, key=lambda edge: edge[2], default=None)
 
-    def track(self, prop: Property, name: str) -> None:
+    def changed_rows(self, name: str) -> Any:
+        return self.engine.one(None, Shard.changed_rows, name)
+
+    def scratch_seconds(self, name: str) -> float:
+        return self._switches[name].scratch_seconds(self._sizes()[1])
+
+    def track(
+        self, prop: Property, name: str, start: tuple[Any, ...] = (Shard.track,), seconds: float = 0
+    ) -> None:
+        """`start` may restore a property, which from scratch has taken `seconds`."""
         with self.reading():
             if not isinstance(name, str) or name == STORE:
                 raise InputError(f"name is {name!r}; give a non-empty string")
@@ -96,16 +111,21 @@ class Coordinator:
                 raise InputError(f"{prop!r} is already tracked; make a new one")
             if name in self.properties:
                 raise InputError(f"{name!r} is already tracked; pass another name= to track")
-            check_device(prop, name, self.device)
+            check_device(prop, name, self.setting.device)
             make = prop._plan(self)
             try:
-                outcomes = self.engine.run(Shard.track, name, make)
+                outcomes = self.engine.run(start[0], name, make, *start[1:])
             except BaseException:
-                self.engine.each(Shard.untrack, name)
+                with contextlib.suppress(ClusterError):
+                    self.engine.each(Shard.untrack, name)
                 raise
             prop._host, prop._name = self, name
             self.properties[name] = prop
-            self._switches[name] = Switch(prop._break_even, _cost(outcomes, name), *self._sizes())
+            self._switches[name] = Switch(
+                prop._break_even, seconds or _cost(outcomes, name), *self._sizes()
+            )
+            if self.keeper:
+                self.keeper.tracking_changed(name)
 
     def untrack(self, prop: Property | str) -> None:
         with self.reading():
@@ -116,6 +136,8 @@ class Coordinator:
             self.engine.each(Shard.untrack, name)
             self.properties.pop(name)._host = None
             del self._switches[name]
+            if self.keeper:
+                self.keeper.tracking_changed(name)
 
     def apply(self, batch: Batch, strategy: str) -> Report:
         if strategy not in STRATEGIES:
@@ -127,11 +149,18 @@ class Coordinator:
                 prop._admit(batch)
 
             self._attempts += 1
-            edits = None
+            edits, keeper = None, self.keeper
+            if keeper:
+                keeper.review()
+                started = time.perf_counter()
             try:
+                if keeper:
+                    keeper.log(batch)
                 edits = self.vertices.resolve(batch, self.directed)
                 outcomes = self.engine.apply(self._attempts, edits, self._orders(edits, strategy))
             except BaseException:
+                if keeper:
+                    keeper.refused()
                 self._undo(edits.vertices if edits else VertexChanges(len(self.vertices.alive)))
                 raise
             changes = edits.vertices
@@ -143,6 +172,8 @@ class Coordinator:
             inserted, deleted, reweighted, ignored = counts
             self.num_edges += inserted - deleted
             self.version += 1
+            if keeper:
+                keeper.applied(time.perf_counter() - started)
             properties = {}
             for name, switch in self._switches.items():
                 properties[name] = _property_report(outcomes, name)
@@ -179,7 +210,7 @@ class Coordinator:
         with self.reading():
             vertices = copy.deepcopy(self.vertices)
             twin = Coordinator(
-                self.engine.copy(), vertices, self.directed, self.num_edges, self.device
+                self.engine.copy(), vertices, self.directed, self.num_edges, self.setting
             )
             twin.version, twin._attempts = self.version, self._attempts
             twin.properties = {name: p._copied_to(twin) for name, p in self.properties.items()}
@@ -188,8 +219,13 @@ class Coordinator:
 
     def close(self) -> None:
         with self.lock:
-            if not self.closed:
-                self.closed = True
+            if self.closed:
+                return
+            try:
+                if self.keeper:
+                    self.keeper.close(sound=self._damage is None)
+            finally:
+                self.closed, self.keeper = True, None
                 self.engine.close()
                 self.vertices.close()
 

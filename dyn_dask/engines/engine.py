@@ -8,7 +8,7 @@ from dyn_dask.properties.steps import Finished, Steps
 from dyn_dask.properties.template import Order
 from dyn_dask.store.columns import Part
 from dyn_dask.store.edits import VertexChanges
-from dyn_dask.store.vertices import Edits
+from dyn_dask.store.vertices import Edits, Vertices
 
 Result = TypeVar("Result")
 # For each shard, the result of each of the steps that ran on it.
@@ -21,12 +21,15 @@ class Blueprint(NamedTuple):
     parts: Iterable[Part]
     directed: bool
     duplicates: str
+    vertices: Vertices | None = None  # If they are known, the parts are in their ids.
 
 
 class Engine(ABC):
     """Calls `Shard`'s methods where the shards are. It knows no property and no label."""
 
     client: Any = None  # The Dask client, if there is one.
+    # Gives an engine with the same shards, in case a worker is lost.
+    rebuild: Callable[[], "Engine"] | None = None
 
     @abstractmethod
     def run(self, start: Callable[..., dict[str, Steps[Any]]], *args: Any) -> Outcomes:

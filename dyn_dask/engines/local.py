@@ -2,8 +2,10 @@
 
 import copy
 from collections.abc import Callable
-from concurrent.futures import Future
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, Self
+
+import numpy as np
 
 from dyn_dask.engines.engine import Blueprint, Engine, Outcomes, Result
 from dyn_dask.engines.numbering import distinct, encode, label_columns, repeated_edge
@@ -15,7 +17,7 @@ from dyn_dask.properties.steps import Rounds, Steps, addressed
 from dyn_dask.properties.template import Order
 from dyn_dask.store.base import Placement
 from dyn_dask.store.columns import LabelledEdges
-from dyn_dask.store.edits import NO_EDGES, VertexChanges, concatenate, in_order
+from dyn_dask.store.edits import NO_EDGES, Edges, VertexChanges, concatenate, in_order
 from dyn_dask.store.store import DuplicateEdgeError, Store
 from dyn_dask.store.vertices import Edits, Vertices
 
@@ -29,15 +31,22 @@ class LocalEngine(Engine):
         if setting.device == "gpu":
             gpu.check()
         team = Team(setting.threads or available_cores())
-        parts = list(map(_edges_of, blueprint.parts))
-        vertices = Vertices(distinct(label_columns(parts)), team)
-        # Each part is let go as soon as it is encoded, which halves the peak.
-        encoded = (encode(parts.pop(0), vertices, blueprint.directed) for _ in range(len(parts)))
-        edges = concatenate(list(encoded) or [NO_EDGES])
+        if (vertices := blueprint.vertices) is not None:
+            with ThreadPoolExecutor(team.threads) as pool:
+                known = [Edges(*part[:3]) for part in pool.map(_edges_of, blueprint.parts)]
+                columns = zip(NO_EDGES, *known, strict=True)
+                edges = Edges(*pool.map(np.concatenate, columns))
+                del known, columns
+        else:
+            parts = list(map(_edges_of, blueprint.parts))
+            vertices = Vertices(distinct(label_columns(parts)), team)
+            # Each part is let go as soon as it is encoded, which halves the peak.
+            each = (encode(parts.pop(0), vertices, blueprint.directed) for _ in range(len(parts)))
+            edges = concatenate(list(each) or [NO_EDGES])
         try:
             store = Store(
                 edges,
-                vertices.count,
+                vertices.alive,
                 directed=blueprint.directed,
                 duplicates=blueprint.duplicates,
                 team=team,

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple, TypedDict
 
 import numpy as np
@@ -31,6 +32,7 @@ class Setting(NamedTuple):
     client: Client | None = None
     partition: str = "auto"
     device: str = "cpu"
+    workers: Sequence[str] = ()  # By default, all that there are.
 
     @classmethod
     def checked(
@@ -46,9 +48,14 @@ class Setting(NamedTuple):
 
     @classmethod
     def of(cls, place: Place) -> Setting:
-        for name in place.keys() - cls._fields:
+        for name in place.keys() - Place.__annotations__.keys():
             raise TypeError(f"unexpected keyword argument {name!r}")
-        return cls.checked(*cls(**place))
+        return cls.checked(*cls(**place)[:4])
+
+    def place(self) -> Place:
+        return Place(
+            threads=self.threads, client=self.client, partition=self.partition, device=self.device
+        )
 
     def count_workers(self) -> int:
         if self.client is None:

@@ -15,6 +15,7 @@ from dyn_dask.store.store import Store
 
 # The name under which the store reports, beside the properties. No property may have it.
 STORE = ""
+_CHANGES = "changes-"
 
 
 class Shard:
@@ -25,6 +26,8 @@ class Shard:
 
             self.store = DeviceStore(store)
         self.states: dict[str, State] = {}
+        # The `changed_rows` of restored properties, until the next batch.
+        self._recalled: dict[str, Rows] = {}
         self._batch: int | None = None  # The one whose journals are open.
 
     # These return steps, which an engine runs on every shard together.
@@ -32,6 +35,15 @@ class Shard:
     def track(self, name: str, make: Callable[[Any], State]) -> dict[str, Steps[Any]]:
         self.states[name] = make(self.store)
         return {name: self.states[name].compute()}
+
+    def restore(
+        self, name: str, make: Callable[[Any], State], saved: Rows
+    ) -> dict[str, Steps[Any]]:
+        self.states[name] = state = make(self.store)
+        state.restore({key: for_kernels(array) for key, array in saved.items()})
+        changes = (key for key in saved if key.startswith(_CHANGES))
+        self._recalled[name] = {key.removeprefix(_CHANGES): saved[key] for key in changes}
+        return {name: at_once(None)}
 
     def apply(self, events: Edges, orders: dict[str, Order]) -> dict[str, Steps[Any]]:
         """Change the store, and then bring each property up to date. `begin` comes first."""
@@ -46,7 +58,7 @@ class Shard:
     # These need no other shard.
 
     def begin(self, batch: int, vertices: VertexChanges) -> None:
-        self._batch = None
+        self._batch, self._recalled = None, {}
         self.store.begin(vertices)
         for state in self.states.values():
             state.begin()
@@ -62,6 +74,19 @@ class Shard:
 
     def untrack(self, name: str) -> None:
         self.states.pop(name, None)
+        self._recalled.pop(name, None)
+
+    def changed_rows(self, name: str) -> Rows:
+        if name in self._recalled:
+            return {key: column.copy() for key, column in self._recalled[name].items()}
+        return self.states[name].changed_rows()
+
+    def saved(self, name: str) -> Rows | None:
+        """What `restore` takes. The first shard speaks for all."""
+        if self.store.shard:
+            return None
+        changes = {_CHANGES + key: column for key, column in self.changed_rows(name).items()}
+        return self.states[name].saved() | changes
 
     def ask(self, name: str, question: Callable[..., Any], *args: Any) -> Any:
         return question(self.states[name], *args)

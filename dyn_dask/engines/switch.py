@@ -35,6 +35,9 @@ class Switch:
         self._selected: deque[float] = deque(maxlen=_MEMORY)
         self._set_limits(vertices, size)
 
+    def scratch_seconds(self, size: int) -> float:
+        return self._seconds_per_item * max(size, SMALL)
+
     def order(self, changes: int, edges: int) -> Order:
         # Selecting from so many changes takes as long as reading the graph.
         return RECOMPUTE if changes > edges + SMALL else self._order

@@ -20,3 +20,12 @@ CATALOG: dict[str, Callable[..., Property]] = {
     "pagerank": PageRank,
     "coloring": Coloring,
 }
+# What a save calls each class. These names never change.
+KINDS: dict[str, type[Property]] = {
+    "shortest_paths": ShortestPaths,
+    "components": Components,
+    "spanning_forest": SpanningForest,
+    "strong_components": StrongComponents,
+    "pagerank": PageRank,
+    "coloring": Coloring,
+}

@@ -107,6 +107,14 @@ class State(ABC):
         """Check the values by another method than the one that found them."""
 
     @abstractmethod
+    def saved(self) -> Rows:
+        """The values, as arrays of numbers that mean the same on any number of shards."""
+
+    @abstractmethod
+    def restore(self, saved: Rows) -> None:
+        """Take such values in place of `compute`. The store may have more ids, all unused."""
+
+    @abstractmethod
     def rows(self) -> Rows:
         """The result's columns."""
 
@@ -133,6 +141,8 @@ class Host(Protocol):
 
     def ask(self, name: str, question: Callable[..., Any], *args: Any) -> Any:
         """`question(state, *args)`, for the state of the property `name` on one shard."""
+
+    def changed_rows(self, name: str) -> Rows: ...
 
     def dask_rows(self, name: str, frame: Callable[..., Any]) -> Any:
         """A `dask.dataframe` of `frame(labels, rows)` for each shard's share of the rows."""
@@ -177,9 +187,7 @@ class Property(ABC):
     def to_dask(self) -> Any:
         """The same as a `dask.dataframe`, with a partition on each worker. Batches leave it be."""
         with self._graph.reading():
-            detached = copy.copy(self)
-            detached._host = None
-            frame = partial(detached._labelled, directed=self._graph.directed)
+            frame = partial(self._detached()._labelled, directed=self._graph.directed)
             return self._graph.dask_rows(self._name, frame)
 
     def changes(self) -> pd.DataFrame:
@@ -188,7 +196,7 @@ class Property(ABC):
         Their `change` is `added`, `updated` or `removed`. A removed row shows its last values.
         """
         with self._graph.reading():
-            rows = self._ask(_changed_rows)
+            rows = self._graph.changed_rows(self._name)
             return self._frame({**rows, "change": CHANGE_KINDS[rows["change"]]})
 
     def __repr__(self) -> str:
@@ -229,7 +237,18 @@ class Property(ABC):
         """What the state has to be told about a batch's new vertices, if anything."""
         return None
 
-    def _copied_to(self, host: Host) -> Self:
+    def _options(self) -> dict[str, Any]:
+        """The arguments that it was made with, as JSON would hold them."""
+        return {}
+
+    @classmethod
+    def _from_options(cls, options: dict[str, Any]) -> Self:
+        return cls(**options)
+
+    def _detached(self) -> Self:
+        return self._copied_to(None)
+
+    def _copied_to(self, host: Host | None) -> Self:
         twin = copy.copy(self)
         twin._host = host
         return twin
@@ -300,7 +319,3 @@ def _rows(state: State) -> Rows:
 
 def _first_rows(state: State) -> Rows:
     return {name: column[:_ROWS_SHOWN].copy() for name, column in state.rows().items()}
-
-
-def _changed_rows(state: State) -> Rows:
-    return state.changed_rows()

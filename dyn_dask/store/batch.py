@@ -139,6 +139,15 @@ class Batch:
             return f"row {event} of the batch (removals first): {subject}"
         return f"{self._place.origin} {self._place.number[event]}: {subject}"
 
+    def _part(self, events: slice) -> Self:
+        ends, place = self._ends.reshape(2, -1)[:, events].ravel(), self._place
+        on_vertex = None if self._on_vertex is None else self._on_vertex[events]
+        place = place and place._replace(number=place.number[events])
+        return self._of(ends, self._weight[events].copy(), on_vertex, place)
+
+    def _vertex_events(self) -> Array:
+        return _NO_LABELS if self._on_vertex is None else np.flatnonzero(self._on_vertex)
+
     def _removals(self) -> Array:
         """The events that remove a vertex."""
         if self._on_vertex is None:

@@ -41,7 +41,9 @@ class DeviceStore(BaseStore, PerVertex):
         BaseStore.__init__(self, store.size, store.directed, store.team, placement)
         owner = {"owner": ("i2", 0)} if store.shards > 1 else {}
         PerVertex.__init__(self, status=("u1", _DEAD), **owner)
-        self.status, self.owner = gpu.full(store.size, "u1", _ALIVE), gpu.upload(store.owners)
+        self.alive[:] = store.alive
+        self.status = gpu.upload(np.where(store.alive, _ALIVE, _DEAD), np.uint8)
+        self.owner = gpu.upload(store.owners)
         self.outgoing = DevicePool(store.graph.outgoing)
         self.incoming = DevicePool(store.graph.incoming) if self.directed else self.outgoing
         # The ids that the device knows. Those of a batch that failed may not have fitted.

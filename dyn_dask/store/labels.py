@@ -31,10 +31,10 @@ class IntegerLabels:
     _table: _Table
     _hashed: int  # The entries of `_table.hashed` that are taken.
 
-    def __init__(self, labels: Array, team: Team) -> None:
+    def __init__(self, labels: Array, team: Team, ids: Array) -> None:
         self._team = team
         self.label = grown(np.zeros(0, np.int64), len(labels), labels)
-        self._rebuild(np.arange(len(labels), dtype=np.int32))
+        self._rebuild(ids)
 
     def find(self, labels: Array) -> Array:
         """The id of each label, or NO_VERTEX."""
@@ -69,9 +69,9 @@ class IntegerLabels:
 class TextLabels:
     """String labels, with the same methods as `IntegerLabels`."""
 
-    def __init__(self, labels: Array) -> None:
+    def __init__(self, labels: Array, ids: Array) -> None:
         self.label = grown(np.zeros(0, object), len(labels), labels)
-        self._ids = dict(zip(labels.tolist(), range(len(labels)), strict=True))
+        self._ids = dict(zip(labels[ids].tolist(), ids.tolist(), strict=True))
 
     def find(self, labels: Array) -> Array:
         found = map(self._ids.get, labels.tolist(), repeat(NO_VERTEX))
@@ -87,9 +87,10 @@ class TextLabels:
             self._ids.pop(label, None)
 
 
-def label_table(labels: Array, team: Team) -> IntegerLabels | TextLabels:
-    """A table in which `labels[i]` has the id i."""
-    return TextLabels(labels) if is_text(labels) else IntegerLabels(labels, team)
+def label_table(labels: Array, team: Team, ids: Array | None = None) -> IntegerLabels | TextLabels:
+    """A table in which `labels[i]` has the id i, for all of them or for `ids`."""
+    ids = np.arange(len(labels), dtype=np.int32) if ids is None else ids
+    return TextLabels(labels, ids) if is_text(labels) else IntegerLabels(labels, team, ids)
 
 
 @helper

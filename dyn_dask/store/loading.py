@@ -10,14 +10,18 @@ from dyn_dask.parallel.arrays import Array
 from dyn_dask.parallel.intrinsics import prefetch, stack_array
 from dyn_dask.parallel.jit import helper, kernel
 from dyn_dask.parallel.team import Thread, barrier, share
-from dyn_dask.store.adjacency import NO_SLOT, append, find
+from dyn_dask.store import hubs
+from dyn_dask.store.adjacency import NO_SLOT, append, find, neighbors
 from dyn_dask.store.edits import Edges
 from dyn_dask.store.kernels import Topology, take_group
-from dyn_dask.store.pool import Adjacency
+from dyn_dask.store.pool import HUB, Adjacency
 
 # What a repeat of an edge does to its weight.
 DUPLICATE_RULES = ("last", "min", "max", "sum", "error")
-_LAST, _MIN, _MAX, _SUM, _ERROR = range(len(DUPLICATE_RULES))
+# For edges that are known to have no repeats.
+DISTINCT = "distinct"
+RULES = (*DUPLICATE_RULES, DISTINCT)
+_LAST, _MIN, _MAX, _SUM, _ERROR, _DISTINCT = range(len(RULES))
 _GROUP = 64
 
 
@@ -52,7 +56,10 @@ def fill(thread: Thread, graph: Topology, edges: Edges, rule: int, clash: Array)
         adjacency = graph.incoming if backward else graph.outgoing
         for u in range(start, stop):
             block = adjacency.block[u]
-            if block.degree > 1:
+            if rule == _DISTINCT:
+                if block.capacity > HUB:
+                    hubs.rebuild(hubs.index_of(adjacency, u), neighbors(adjacency, u))
+            elif block.degree > 1:
                 count, block.degree = block.degree, 0
                 for slot in range(block.start, block.start + count):
                     v = adjacency.neighbor[slot]

@@ -35,14 +35,16 @@ class Store(BaseStore):
     def __init__(
         self,
         edges: Edges,
-        size: int,
+        alive: Array,
         *,
         directed: bool,
         duplicates: str,
         team: Team,
         placement: Placement,
     ) -> None:
+        size = len(alive)
         super().__init__(size, directed, team, placement)
+        self.alive[:] = alive
         self.changes = _NO_CHANGES
 
         def pool(*columns: Array) -> Adjacency:
@@ -56,7 +58,7 @@ class Store(BaseStore):
         outgoing = pool(edges.source) if directed else pool(edges.source, edges.target)
         incoming = pool(edges.target) if directed else outgoing
         self.graph = Topology(outgoing, incoming, directed, self.shard, self.owners)
-        rule, clash = loading.DUPLICATE_RULES.index(duplicates), np.full(1, -1)
+        rule, clash = loading.RULES.index(duplicates), np.full(1, -1)
         team.run(len(edges.source), loading.fill, self.graph, edges, rule, clash)
         if clash[0] >= 0:
             raise DuplicateEdgeError(*divmod(int(clash[0]), 1 << 32))

@@ -1,9 +1,11 @@
 """The vertices of a graph, and the translation of a batch from labels to ids.
 
 A removed vertex's id is used again from the next batch on. Until then it keeps its label, so that
-`changes()` can name it.
+`changes()` can name it. A new vertex takes the lowest id that is free, so the ids depend only on
+the batches that were applied, and a log that is replayed gives the same.
 """
 
+import heapq
 from typing import NamedTuple
 
 import numpy as np
@@ -43,14 +45,14 @@ class Edits(NamedTuple):
 class Vertices:
     """The vertices and their ids. A batch goes through `resolve`, then `commit` or `undo`."""
 
-    def __init__(self, labels: Array, team: Team) -> None:
+    def __init__(self, labels: Array, team: Team, alive: Array | None = None) -> None:
         _check_count(len(labels))
         self._team = team
-        self._table = label_table(labels, team)
-        self._free: list[int] = []
+        self.alive = grown(np.zeros(0, np.bool_), len(labels), True if alive is None else alive)
+        self._table = label_table(labels, team, np.flatnonzero(self.alive).astype(np.int32))
+        self._free: list[int] = np.flatnonzero(~self.alive).tolist()  # A heap.
         self._created = NO_VERTICES
-        self.alive = grown(np.zeros(0, np.bool_), len(labels), True)
-        self.count = len(labels)
+        self.count = len(labels) - len(self._free)
 
     @property
     def label(self) -> Array:
@@ -156,7 +158,8 @@ class Vertices:
     def _release(self, ids: Array) -> None:
         if len(ids):
             self._table.drop(ids)
-            self._free.extend(ids.tolist())
+            for v in ids.tolist():
+                heapq.heappush(self._free, v)
 
     def _create(self, batch: Batch, ids: Array) -> bool:
         """Give ids to the unknown labels that the batch inserts, and fill them into `ids`.
@@ -169,12 +172,11 @@ class Vertices:
         new = dict.fromkeys(labels[weights == weights].tolist())
         if not new:
             return False
-        kept = max(0, len(self._free) - len(new))
-        fresh = range(len(self.alive), len(self.alive) + len(new) - len(self._free) + kept)
+        reused = min(len(self._free), len(new))
+        fresh = range(len(self.alive), len(self.alive) + len(new) - reused)
         _check_count(fresh.stop)
         self.alive = grown(self.alive, fresh.stop)
-        created = np.array([*self._free[kept:], *fresh], np.int32)
-        del self._free[kept:]
+        created = np.array([*(heapq.heappop(self._free) for _ in range(reused)), *fresh], np.int32)
         self._created = created
         self._table.add(np.array(list(new), labels.dtype), created, fresh.stop)
         ids[unknown] = found = self._table.find(labels)

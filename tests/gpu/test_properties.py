@@ -164,3 +164,20 @@ def test_memory_that_runs_out_at_any_point_leaves_the_graph(stand_in, on_gpu, st
         follower.apply(events, batch, strategy)
         follower.graph.verify()
     assert failures > 15
+
+
+def test_a_save_goes_from_the_cpu_to_the_gpu_and_back(on_gpu, tmp_path):
+    rng = random.Random(5)
+    model = Model(True, [(*rng.choices(SMALL, k=2), 1.0) for _ in range(20)], [0])
+    follower = Follower(model, everything(weighted=True), 0)
+    for place in (on_gpu, {}, on_gpu):
+        follower.apply([("-", rng.choice(sorted(model.vertices - {0})))])
+        follower.graph.save(tmp_path)
+        follower.move_to(dyn.load(tmp_path, **place))
+        assert {
+            n: oracles.rows_of(p.to_pandas()) for n, p in follower.props.items()
+        } == follower.rows
+        follower.graph.verify()
+        for _ in range(3):
+            follower.apply(*random_batch(rng, model, SMALL, keep=[0]))
+    follower.finish()

@@ -8,7 +8,7 @@ import pytest
 import dyn_dask as dyn
 from dyn_dask.engines.shard import Shard
 from dyn_dask.properties.catalog import CATALOG
-from tests.support.follow import Follower, make
+from tests.support.follow import Follower, make, names_for
 from tests.support.inline import InlineClient
 from tests.support.model import Model, batch_of, random_batch
 from tests.support.oracles import rows_of
@@ -20,10 +20,6 @@ LABELS = {
 }
 # Scales the number of random rounds.
 EFFORT = float(os.environ.get("DYN_DASK_TEST_EFFORT", "1"))
-
-
-def names_for(directed):
-    return [name for name in CATALOG if directed or name != "scc"]
 
 
 def follow_stream(seed, labels, directed, rounds, names=None, most=6, strategy="update", **place):

@@ -12,6 +12,10 @@ def make(name, source):
     return factory(source) if "source" in inspect.signature(factory).parameters else factory()
 
 
+def names_for(directed, **place):
+    return [name for name in CATALOG if directed or name != "scc"]
+
+
 class Follower:
     """`names` are of the catalog, or else map those names to properties with other options."""
 
@@ -49,6 +53,10 @@ class Follower:
                 }
             assert set(changes) == expected
         return report
+
+    def move_to(self, graph):
+        self.graph.close()
+        self.graph, self.props = graph, dict(graph.properties)
 
     def finish(self):
         self.model.assert_equals(self.graph)

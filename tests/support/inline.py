@@ -7,12 +7,15 @@ import graphlib
 import pickle
 import weakref
 
+from dask.task_spec import DataNode
 from distributed import Client
 
 
-class _Done:
+class _Done(DataNode):
+    """A future, which a task takes as its value."""
+
     def __init__(self, value):
-        self.value = value
+        super().__init__(None, value)
 
     def result(self, timeout=None):
         return self.value
@@ -28,6 +31,18 @@ class InlineClient(Client):
         self._copies = copies
         self._held = weakref.WeakValueDictionary()
         self.task_names = set()
+        self.lost, self._fuse = 0, None
+
+    def lose_a_worker_after(self, tasks):
+        """Another then takes its place."""
+        self._fuse = tasks
+
+    def _burn(self, key):
+        if self._fuse == 0 and not key[0].startswith("close-shard"):
+            self.lost, self._fuse = self.lost + 1, None
+            self._names[self.lost % len(self._names)] = f"new-{self.lost}"
+            raise ConnectionResetError
+        self._fuse = self._fuse and self._fuse - 1
 
     def nthreads(self):
         return dict.fromkeys(self._names, 1)
@@ -46,6 +61,7 @@ class InlineClient(Client):
         for key in order.static_order():
             if key in tasks:
                 self.task_names.add(key[0].rpartition("-")[0])
+                self._burn(key)
                 for _ in range(self._repeats):
                     values[key] = tasks[key](values)
                 if self._copies:

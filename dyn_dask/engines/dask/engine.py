@@ -10,7 +10,8 @@ from dyn_dask.engines.dask import programs
 from dyn_dask.engines.dask.partitioning import Partition
 from dyn_dask.engines.dask.rounds import Crew
 from dyn_dask.engines.engine import Engine, Outcomes, Result
-from dyn_dask.engines.shard import STORE
+from dyn_dask.engines.shard import STORE, Shard
+from dyn_dask.errors import ShardLostError
 from dyn_dask.properties.steps import Steps
 from dyn_dask.properties.template import Order
 from dyn_dask.store.edits import NO_EDGES, VertexChanges, slices
@@ -18,17 +19,83 @@ from dyn_dask.store.vertices import Edits
 
 # A slice of a batch above this size is worth a task that picks out each shard's piece of it.
 _BULKY_BYTES = 1 << 20
+# A call gives up once it has lost workers so many times. It may be what kills them.
+_REBUILDS = 4
+# Shards are weighed again when their edges have changed by this share of the last count.
+_DRIFT = 0.1
 
 
 class DaskEngine(Engine):
-    def __init__(self, crew: Crew, partition: Partition) -> None:
+    def __init__(self, crew: Crew, partition: Partition, edges: int = 0) -> None:
         self.crew, self.partition, self.client = crew, partition, crew.client
+        self._loss: str | None = None  # Why the shards are gone, if they are.
+        self._edges = self._weighed_edges = edges
+        crew.weigh()
 
     def run(self, start: Callable[..., dict[str, Steps[Any]]], *args: Any) -> Outcomes:
         names = _task_name(start), "exchange-frontiers"
-        return self.crew.run(names, programs.run_steps, [(start, *args)] * len(self.crew))
+        outcomes = self._surviving(
+            lambda: self.crew.run(names, programs.run_steps, [(start, *args)] * len(self.crew))
+        )
+        self.crew.weigh()
+        return outcomes
 
     def apply(self, batch: int, edits: Edits, orders: dict[str, Order]) -> Outcomes:
+        outcomes = self._surviving(lambda: self._apply(batch, edits, orders))
+        gained = [shard[STORE].value.inserted - shard[STORE].value.deleted for shard in outcomes]
+        self.partition.commit(edits.vertices, gained)
+        self._edges += sum(gained)
+        if abs(self._edges - self._weighed_edges) > _DRIFT * self._weighed_edges + 1024:
+            self._weighed_edges = self._edges
+            self.crew.weigh()
+        return outcomes
+
+    def undo(self, batch: int, vertices: VertexChanges) -> None:
+        if self._loss is None:  # Shards that are rebuilt will not have seen the batch.
+            owners = self.partition.place(vertices, NO_EDGES)
+            try:
+                self.crew.call_all("undo-batch", programs.undo_batch, batch, vertices, owners)
+            except ShardLostError as error:
+                self._lose(error)
+
+    def each(self, method: Callable[..., Result], *args: Any) -> list[Result]:
+        name = _task_name(method)
+        results = self._surviving(
+            lambda: self.crew.call_all(name, programs.on_shard, method, *args)
+        )
+        if method is Shard.untrack:
+            self.crew.weigh()
+        return results
+
+    def hold(self, method: Callable[..., Any], *args: Any) -> list[Any]:
+        name = _task_name(method)
+        return self._surviving(lambda: self.crew.hold(name, programs.on_shard, method, *args))
+
+    def one(self, v: int | None, method: Callable[..., Result], *args: Any) -> Result:
+        def call() -> Result:
+            crew, shard = self.crew, 0 if v is None else int(self.partition.owner[v])
+            sent = (crew.send(shard, a, a.nbytes) if type(a) is np.ndarray else a for a in args)
+            return crew.call(_task_name(method), programs.on_shard, [(shard, (method, *sent))])[0]
+
+        return self._surviving(call)
+
+    def copy(self) -> Self:
+        def copied() -> Any:
+            crew = Crew(self.crew.client, self.crew.workers)
+            crew.call_all("copy-shard", programs.copy_from, self.crew.epoch)
+            return type(self)(crew, copy.deepcopy(self.partition), self._edges)
+
+        return self._surviving(copied)
+
+    def replace_with(self, other: Any) -> None:
+        self.crew.dismiss()
+        self.crew, self.partition, self._loss = other.crew, other.partition, None
+
+    def close(self) -> None:
+        self.crew.dismiss()
+        del self.partition
+
+    def _apply(self, batch: int, edits: Edits, orders: dict[str, Order]) -> Outcomes:
         owners = self.partition.place(edits.vertices, edits.edges)
         args, nbytes = [], 0
         for shard, events in enumerate(slices(edits.events(), len(self.crew))):
@@ -36,35 +103,30 @@ class DaskEngine(Engine):
             sent = self.crew.send(shard, events, nbytes)
             args.append((batch, edits.vertices, owners, orders, sent))
         names = "split-batch", "apply-batch", "exchange-frontiers"
-        outcomes = self.crew.run(names, programs.apply_batch, args, bulky=nbytes > _BULKY_BYTES)
-        counts = [shard[STORE].value for shard in outcomes]
-        self.partition.commit(edits.vertices, [count.inserted - count.deleted for count in counts])
-        return outcomes
+        return self.crew.run(names, programs.apply_batch, args, bulky=nbytes > _BULKY_BYTES)
 
-    def undo(self, batch: int, vertices: VertexChanges) -> None:
-        owners = self.partition.place(vertices, NO_EDGES)
-        self.crew.call_all("undo-batch", programs.undo_batch, batch, vertices, owners)
+    def _surviving(self, call: Callable[[], Result]) -> Result:
+        """Make a call, and if it finds a shard gone, make it again on rebuilt ones."""
+        for _ in range(1 + _REBUILDS * (self.rebuild is not None)):
+            try:
+                if self._loss is not None and self.rebuild:
+                    self.replace_with(self.rebuild())
+                if self._loss is None:
+                    return call()
+            except ShardLostError as error:
+                self._lose(error)
+        remedy = (
+            "Workers were lost again while it was rebuilt; see their logs, and try again"
+            if self.rebuild
+            else "The graph is lost, so load the graph again. To survive this, save it first "
+            "(Graph.save), or give it a state folder (resume, --state)"
+        )
+        raise ShardLostError(f"{self._loss}. {remedy}")
 
-    def each(self, method: Callable[..., Result], *args: Any) -> list[Result]:
-        return self.crew.call_all(_task_name(method), programs.on_shard, method, *args)
-
-    def hold(self, method: Callable[..., Any], *args: Any) -> list[Any]:
-        return self.crew.hold(_task_name(method), programs.on_shard, method, *args)
-
-    def one(self, v: int | None, method: Callable[..., Result], *args: Any) -> Result:
-        shard = 0 if v is None else int(self.partition.owner[v])
-        sent = (self.crew.send(shard, a, a.nbytes) if type(a) is np.ndarray else a for a in args)
-        return self.crew.call(_task_name(method), programs.on_shard, [(shard, (method, *sent))])[0]
-
-    def copy(self) -> Self:
-        crew = Crew(self.crew.client, self.crew.workers)
-        crew.call_all("copy-shard", programs.copy_from, self.crew.epoch)
-        return type(self)(crew, copy.deepcopy(self.partition))
-
-    def close(self) -> None:
+    def _lose(self, error: ShardLostError) -> None:
+        self._loss = str(error).partition(". ")[0]
         self.crew.dismiss()
-        del self.partition
 
 
 def _task_name(method: Callable[..., Any]) -> str:
-    return f"{method.__name__.replace('_', '-')}-on-shard"
+    return f"{method.__name__.strip('_').replace('_', '-')}-on-shard"

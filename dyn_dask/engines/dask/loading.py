@@ -34,8 +34,8 @@ from dyn_dask.store.loading import count_ends
 from dyn_dask.store.store import DuplicateEdgeError, Store
 from dyn_dask.store.vertices import Vertices
 
-# How long a cluster that is still starting has to produce its first worker.
-_FIRST_WORKER_SECONDS = 10
+# How long a cluster that is starting, or restarting its workers, has to produce one.
+_FIRST_WORKER_SECONDS = 30
 # The spans that each worker reads between two looks at the progress.
 _SPANS_PER_WAVE = 8
 
@@ -45,7 +45,7 @@ class _Plan(NamedTuple):
 
     ids: Array  # The common id of each of its own.
     placement: Placement
-    size: int
+    alive: Array
     directed: bool
     duplicates: str
     threads: int
@@ -53,16 +53,19 @@ class _Plan(NamedTuple):
 
 
 def load(blueprint: Blueprint, client: Client, setting: Setting) -> tuple[DaskEngine, Vertices]:
-    crew = Crew(client, find_workers(client))
+    crew = Crew(client, setting.workers or find_workers(client))
     try:
         shares = _core_shares(crew)
         if setting.device == "gpu":
             check_workers(crew)
         _hand_out(crew, blueprint.parts)
         found = crew.call_all("number-vertices", _number_vertices)
-        vertices = Vertices(distinct([labels for labels, _ in found]), Team(1))
-        ids = [ids_of(labels, vertices) for labels, _ in found]
-        degrees = np.zeros(vertices.count, np.int64)
+        if (vertices := blueprint.vertices) is not None:
+            ids = [labels.astype(np.int32) for labels, _ in found]
+        else:
+            vertices = Vertices(distinct([labels for labels, _ in found]), Team(1))
+            ids = [ids_of(labels, vertices) for labels, _ in found]
+        degrees = np.zeros(len(vertices.alive), np.int64)
         for mine, (_, counts) in zip(ids, found, strict=True):
             degrees[mine] += counts
         partition = Partition(setting.partition, len(crew), degrees)
@@ -71,7 +74,7 @@ def load(blueprint: Blueprint, client: Client, setting: Setting) -> tuple[DaskEn
         for shard, mine in enumerate(ids):
             placement = Placement(shard, len(crew), partition.owner) if ids[1:] else Placement()
             threads = setting.threads or shares[shard]
-            plan = _Plan(mine, placement, vertices.count, *blueprint[1:], threads, setting.device)
+            plan = _Plan(mine, placement, vertices.alive, *blueprint[1:3], threads, setting.device)
             args.append((crew.send(shard, plan, mine.nbytes + partition.owner.nbytes),))
         clashes = crew.run(("split-edges", "build-shard"), _build_shard, args, bulky=True)
         for u, v in filter(None, clashes):
@@ -79,7 +82,7 @@ def load(blueprint: Blueprint, client: Client, setting: Setting) -> tuple[DaskEn
     except BaseException:
         crew.dismiss()
         raise
-    return DaskEngine(crew, partition), vertices
+    return DaskEngine(crew, partition, int(degrees.sum()) // 2), vertices
 
 
 def find_workers(client: Client) -> list[str]:
@@ -109,7 +112,7 @@ def _core_shares(crew: Crew) -> list[int]:
                 "install the same version everywhere"
             )
     rivals = Counter(machine.neighborhood for machine in machines)
-    return [max(1, machine.cores // rivals[machine.neighborhood]) for machine in machines]
+    return [m.threads or max(1, m.cores // rivals[m.neighborhood]) for m in machines]
 
 
 def _hand_out(crew: Crew, parts: Iterable[Part]) -> None:
@@ -194,7 +197,7 @@ def _build_shard(resident: Resident, plan: _Plan) -> Program:
         resident.shard = Shard(
             Store(
                 edges,
-                plan.size,
+                plan.alive,
                 directed=plan.directed,
                 duplicates=plan.duplicates,
                 team=Team(plan.threads),

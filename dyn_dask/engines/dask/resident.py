@@ -13,9 +13,12 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 from weakref import WeakValueDictionary
 
+import dask.config
+from dask.system import CPU_COUNT
+
 from dyn_dask import __version__
 from dyn_dask.engines.shard import Shard
-from dyn_dask.errors import ClusterError
+from dyn_dask.errors import ShardLostError
 from dyn_dask.parallel.arrays import Array
 from dyn_dask.parallel.team import available_cores
 from dyn_dask.properties.steps import EVERYONE, OTHERS, Delivery, Post, addressed, merged
@@ -32,6 +35,7 @@ class Address(NamedTuple):
 class Machine(NamedTuple):
     version: str
     cores: int
+    threads: int | None  # As its own settings have it.
     # Workers that agree on this compete for the same cores.
     neighborhood: tuple[str, tuple[int, ...]]
 
@@ -80,7 +84,7 @@ class Resident:
         if number in self._turns:
             return self._turns[number]
         if self._program is None or number != max(self._turns, default=-1) + 1:
-            raise ClusterError(f"Dask ran round {number} of a job out of turn")
+            raise ShardLostError(f"Dask ran round {number} of a job out of turn")
         if number and self._turns[number - 1].post is None:
             turn = self._turns[number - 1]
         else:
@@ -101,14 +105,16 @@ def resident_at(address: Address) -> Resident:
     try:
         return _RESIDENTS[address]
     except KeyError:
-        raise ClusterError(
-            f"shard {address.shard} is no longer on its worker; load the graph again"
-        ) from None
+        raise ShardLostError(f"shard {address.shard} is no longer on its worker") from None
 
 
 def describe_machine(_: Resident) -> Machine:
     allowed = sorted(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else []
-    return Machine(__version__, available_cores(), (socket.gethostname(), tuple(allowed)))
+    cores = min(available_cores(), CPU_COUNT)  # Dask knows of a container's quota.
+    threads = dask.config.get("dyn-dask.threads", None)
+    return Machine(
+        __version__, cores, threads and int(threads), (socket.gethostname(), tuple(allowed))
+    )
 
 
 # The tasks. Each holds the shard's lock, since a worker may run several at once.

@@ -19,7 +19,8 @@ from distributed.client import ClosedClientError
 
 from dyn_dask.engines.dask import resident
 from dyn_dask.engines.dask.resident import Address, Program, Resident
-from dyn_dask.errors import ClusterError
+from dyn_dask.engines.dask.weighing import Weight
+from dyn_dask.errors import ClusterError, ShardLostError
 
 Key = tuple[str, int, int, int]
 
@@ -41,18 +42,10 @@ class Crew:
         self.client, self.workers = client, list(workers)
         self.epoch = uuid.uuid4().hex
         self._jobs = itertools.count(1)
+        self._weights: list[Future[Any]] = []
         self._rounds_taken: dict[Any, int] = {}
         with self._watched():
-            self._leases = [
-                client.submit(
-                    Resident,
-                    Address(self.epoch, shard),
-                    key=f"hold-shard-{self.epoch}-{shard}",
-                    workers=[worker],
-                    actor=True,
-                )
-                for shard, worker in enumerate(self.workers)
-            ]
+            self._leases = self._actors(Resident, f"hold-shard-{self.epoch}")
             for lease in self._leases:
                 self._wait(lease)
 
@@ -121,11 +114,31 @@ class Crew:
         with self._watched():
             return self.client.scatter([data], workers=[self.workers[shard]], hash=False)[0]
 
+    def weigh(self) -> None:
+        """Bring Dask's account of the shards' memory up to date. Nothing waits for it."""
+        self._weights = self._actors(Weight, f"weigh-shard-{uuid.uuid4().hex}")
+
     def dismiss(self) -> None:
         """Free the shards now, if their workers can be reached, and else whenever Dask does."""
-        with contextlib.suppress(ClusterError):
-            self.call_all("close-shard", Resident.clear)
-        self._leases.clear()
+        if self._leases and self.client.status == "running":
+            with contextlib.suppress(ClusterError, OSError):
+                there = self.client.nthreads()
+                calls = [(s, ()) for s, worker in enumerate(self.workers) if worker in there]
+                self.call("close-shard", Resident.clear, calls)
+        self._leases, self._weights = [], []
+
+    def _actors(self, kind: type, name: str) -> list[Future[Any]]:
+        """One beside each shard. Dask refuses to retire a worker that holds an actor."""
+        return [
+            self.client.submit(
+                kind,
+                Address(self.epoch, shard),
+                key=f"{name}-{shard}",
+                workers=[worker],
+                actor=True,
+            )
+            for shard, worker in enumerate(self.workers)
+        ]
 
     def _wait(self, future: Future[Any]) -> Any:
         while True:
@@ -143,9 +156,7 @@ class Crew:
                 "load it again"
             )
         if gone := set(self.workers) - set(self.client.nthreads()):
-            raise ClusterError(
-                f"worker {min(gone)} is gone, and with it a shard of the graph; load it again"
-            )
+            raise ShardLostError(f"worker {min(gone)} is gone, and with it a shard of the graph")
 
     @contextlib.contextmanager
     def _watched(self) -> Iterator[None]:
@@ -157,7 +168,7 @@ class Crew:
         except (CancelledError, ClosedClientError, KilledWorker, OSError) as error:
             with contextlib.suppress(OSError):
                 self._check_workers()
-            raise ClusterError(f"the cluster failed: {error or type(error).__name__}") from error
+            raise ShardLostError(f"the cluster failed: {error or type(error).__name__}") from error
 
 
 class _Plan:

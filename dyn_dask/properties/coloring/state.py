@@ -90,6 +90,16 @@ class Colors(State):
             return Fault("the count of colours is wrong")
         return None
 
+    def saved(self) -> Rows:
+        return {"color": self.colors.on_host().value.copy()}
+
+    def restore(self, saved: Rows) -> None:
+        vertices = np.flatnonzero(self.store.alive).astype(np.int32)
+        color = saved["color"][vertices]
+        self.colors.paint(vertices, color)
+        self.population = np.bincount(color)
+        self.begin()
+
     def rows(self) -> Rows:
         vertices = np.flatnonzero(self.store.alive)
         return {"vertex": vertices, "color": self.colors.on_host().value[vertices].astype(np.int64)}

@@ -29,7 +29,7 @@ from dyn_dask.properties.forest.search import joined, lightest_links
 from dyn_dask.properties.forest.verify import check_spanning
 from dyn_dask.properties.rule import WEIGHT, Rule
 from dyn_dask.properties.steps import Steps, agreed, merged_up
-from dyn_dask.properties.template import Fault, Order, State, Work
+from dyn_dask.properties.template import Fault, Order, Rows, State, Work
 from dyn_dask.store.store import Store
 
 # The forest grows by this many spare ids at a time, so that most new vertices cost nothing.
@@ -106,12 +106,19 @@ class KeyForest(State):
     def undo(self) -> None:
         """Build the old forest anew. The shards may have stopped anywhere, and must end alike."""
         old = self.forest.before()
-        links = links_of(old)
-        self.forest = Forest.of_singletons(len(old), self.weighted)
-        self._new_scratch()
-        plant(self.team, self.forest, links)
-        self._restore_labels(old["label"])
-        self.forest.counts[JOURNALLED] = 0
+        self._replant(links_of(old), old["label"])
+
+    def saved(self) -> Rows:
+        links = links_of(self.forest.snapshot())
+        columns = {name: links[name].copy() for name in ("source", "target", "weight")}
+        return columns | {"label": self.forest.label.copy()}
+
+    def restore(self, saved: Rows) -> None:
+        links = np.zeros(len(saved["source"]), LINK)
+        for name in ("source", "target", "weight"):
+            links[name] = saved[name]
+        later = np.arange(len(saved["label"]), self.store.size, dtype=np.int32)
+        self._replant(links, np.concatenate([saved["label"], later]))
 
     def verify(self) -> Steps[Fault | None]:
         if not (yield from agreed(self.forest.label, self.forest.node["parent"])):
@@ -120,6 +127,13 @@ class KeyForest(State):
 
     def count_edges(self) -> int:
         return int(self.forest.counts[FREE])
+
+    def _replant(self, links: Array, labels: Array) -> None:
+        self.forest = Forest.of_singletons(len(labels), self.weighted)
+        self._new_scratch()
+        plant(self.team, self.forest, links)
+        self._restore_labels(labels)
+        self.forest.counts[JOURNALLED] = 0
 
     def _restore_labels(self, old: Array) -> None:
         """After a rebuild, give the trees their labels of before, if users can see them."""

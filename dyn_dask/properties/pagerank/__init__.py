@@ -60,6 +60,9 @@ class PageRank(IterativeProperty):
             refuse_negative_edges(host, _NO_NEGATIVES)
         return super()._plan(host)
 
+    def _options(self) -> dict[str, Any]:
+        return super()._options() | {"weighted": self._weighted}
+
     def _admit(self, batch: Batch) -> None:
         if self._weighted:
             refuse_negative_events(batch, _NO_NEGATIVES)

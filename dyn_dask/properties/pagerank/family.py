@@ -6,7 +6,7 @@ from abc import abstractmethod
 from collections.abc import Callable, Mapping
 from functools import partial
 from numbers import Integral, Real
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
@@ -111,6 +111,15 @@ class IterativeProperty(Property):
             rule=rule,
             favored=favored,
         )
+
+    def _options(self) -> dict[str, Any]:
+        numbers = {"damping": self._damping, "tol": self._tol, "threshold": self._threshold}
+        return numbers | {"personalization": self._favoring and self._favoring.pairs()}
+
+    @classmethod
+    def _from_options(cls, options: dict[str, Any]) -> Self:
+        pairs = options["personalization"]
+        return super()._from_options(options | {"personalization": pairs and dict(pairs)})
 
     def _admit(self, batch: Batch) -> None:
         if self._favoring:

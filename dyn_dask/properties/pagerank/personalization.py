@@ -44,6 +44,9 @@ class Personalization:
             vertices.require(self._labels, "the personalization's vertex")
         return ids[ids != NO_VERTEX], self._weights[ids != NO_VERTEX]
 
+    def pairs(self) -> list[list[Label | float]]:
+        return [[label, weight] for label, weight in self._weight_of.items()]
+
     def weights(self, labels: Array) -> Array:
         return np.array([self._weight_of.get(label, 0.0) for label in labels.tolist()])
 

@@ -17,6 +17,7 @@ from dyn_dask.parallel.arrays import Array
 from dyn_dask.properties.pagerank.host import HostWalk, far_moved
 from dyn_dask.properties.pagerank.phases import Goal, Sums, pushed, swept
 from dyn_dask.properties.pagerank.verify import check_residual
+from dyn_dask.properties.pagerank.walk import ROUNDING
 from dyn_dask.properties.rule import ONE, Rule
 from dyn_dask.properties.steps import Steps, agreed
 from dyn_dask.properties.template import (
@@ -55,6 +56,7 @@ class Ranking(State):
         else:
             self.walk = HostWalk(store, rule, goal.damping)
         self._stale = False  # Whether shares and fractions have to be worked out again.
+        self._unbooked = 0.0  # What restored shares may add to the slack, once they are pushed.
         self._cold_move = math.inf  # How far the ranks moved in the first sweep from scratch.
         self.begin()
         self.walk.set_teleports(*favored or (np.flatnonzero(store.alive), np.ones(1)))
@@ -81,7 +83,8 @@ class Ranking(State):
     def update(self, order: Order) -> Steps[Work | None]:
         if not self._stale:
             self._give_first_ranks()
-            sums, self._rounds, _ = yield from pushed(self.walk, self._goal, self.sums)
+            booked = self.sums._replace(slack=self.sums.slack + self._unbooked)
+            sums, self._rounds, _ = yield from pushed(self.walk, self._goal, booked)
             if sums:
                 return self._settle("update", sums)
         self.walk.restart(cold=False)
@@ -110,6 +113,20 @@ class Ranking(State):
             return Fault("the error bound exceeds the tolerance")
         args = self.walk.teleports(), self._rule.token(), self._goal.damping, bound
         return (yield from check_residual(self.store.on_host(), ranks, *args))
+
+    def saved(self) -> Rows:
+        sums = self.sums._replace(volume=self.sums.volume * self.store.shards)
+        numbers = np.array([*sums, self._cold_move])
+        return {"rank": self.walk.on_host().value.copy(), "sums": numbers}
+
+    def restore(self, saved: Rows) -> None:
+        total, slack, scale, peak, volume, self._cold_move = saved["sums"].tolist()
+        self.sums = Sums(total, slack, scale, peak, int(volume) // self.store.shards)
+        self.walk.assign(np.arange(len(saved["rank"]), dtype=np.int32), saved["rank"])
+        if total:
+            self.walk.prepare(1.0)
+        self._unbooked = 2 * ROUNDING * total
+        self.begin()
 
     def rows(self) -> Rows:
         vertices = np.flatnonzero(self.store.alive)
@@ -159,6 +176,6 @@ class Ranking(State):
         return before, now, self._threshold, self.sums.peak * abs(now - before) > self._threshold
 
     def _settle(self, strategy: str, sums: Sums) -> Work:
-        self.sums = sums
+        self.sums, self._unbooked = sums, 0.0
         changed = self.walk.count_moved(*self._what_is_far())
         return Work(strategy, self.walk.count(), changed, self._rounds)

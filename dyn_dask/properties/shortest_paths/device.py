@@ -59,6 +59,11 @@ class DeviceNodes(PerVertex):
         self.counts.fill(0)
         self.begin()
 
+    def restore(self, distance: Array, parent: Array) -> None:
+        self._make_room()
+        self.adopt(entries_of(np.arange(len(distance)), distance, parent))
+        self.begin()
+
     def on_host(self) -> tuple[Array, Array]:
         if self._copy is None:
             node, journal = np.zeros(self.store.size, NODE), self.distances.on_host(self.store.size)

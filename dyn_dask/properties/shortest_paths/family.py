@@ -106,6 +106,9 @@ class PathProperty(Property):
         source = host.vertices.id_of(self._source, "source")
         return partial(PathTree, source=source, rule=rule, at_source=sign * self.at_source)
 
+    def _options(self) -> dict[str, Any]:
+        return {"source": self._source}
+
     def _admit(self, batch: Batch) -> None:
         if batch._on_vertex is not None:
             removals = batch._removals()

@@ -46,6 +46,10 @@ class HostNodes:
         self.tree.frontier.waiting.salvage()
         self._border.salvage()
 
+    def restore(self, distance: Array, parent: Array) -> None:
+        node = self.tree.node[: len(distance)]
+        node["distance"], node["parent"] = distance, parent
+
     def on_host(self) -> tuple[Array, Array]:
         """The nodes, and the journal."""
         return self.tree.node, self.tree.journal.contents()

@@ -94,6 +94,12 @@ class PathTree(State):
         args = self.node, self._rule.token(), self._source, self._at_source
         return check_certificate(self.store.on_host(), *args)
 
+    def saved(self) -> Rows:
+        return {name: self.node[name].copy() for name in ("distance", "parent")}
+
+    def restore(self, saved: Rows) -> None:
+        self.nodes.restore(saved["distance"], saved["parent"])
+
     def rows(self) -> Rows:
         vertices = np.flatnonzero(self.store.alive)
         return _columns(vertices, self.node[vertices])

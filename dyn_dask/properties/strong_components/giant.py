@@ -12,7 +12,7 @@ from dyn_dask.parallel.arrays import Array
 from dyn_dask.properties.shortest_paths.rule import HOPS
 from dyn_dask.properties.shortest_paths.state import PathTree
 from dyn_dask.properties.steps import Steps, together
-from dyn_dask.properties.template import Order, Work
+from dyn_dask.properties.template import Order, Rows, Work
 from dyn_dask.store.edits import NetChanges
 from dyn_dask.store.kernels import Topology
 from dyn_dask.store.store import Store
@@ -63,6 +63,14 @@ class Giant:
     def undo(self) -> None:
         self.forward.undo()
         self.backward.undo()
+
+    def saved(self) -> Rows:
+        trees = {"forward": self.forward.saved(), "backward": self.backward.saved()}
+        return {f"{side}-{key}": tree[key] for side, tree in trees.items() for key in tree}
+
+    def restore(self, saved: Rows) -> None:
+        for side, tree in (("forward", self.forward), ("backward", self.backward)):
+            tree.restore({key: saved[f"{side}-{key}"] for key in ("distance", "parent")})
 
     def zones(self) -> Array:
         forward, backward = (t.node["distance"] < np.inf for t in (self.forward, self.backward))

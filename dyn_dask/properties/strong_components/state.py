@@ -131,8 +131,27 @@ class Condensation(State):
             certificate["down"][members], certificate["up"][members] = self.giant.parents(members)
         return (yield from check_components(self.store, label, certificate))
 
+    def saved(self) -> Rows:
+        pivot = self.giant.pivot if self.giant else NO_VERTEX
+        counts = np.array([pivot, self.giant_size, self.components, self.next_label])
+        certificate = {side: self.certificate[side].copy() for side in ("down", "up")}
+        trees = self.giant.saved() if self.giant else {}
+        return {"label": self.label.copy(), "counts": counts, **certificate, **trees}
+
+    def restore(self, saved: Rows) -> None:
+        self.label, self.zone = saved["label"].copy(), np.zeros(len(saved["label"]), np.int64)
+        self.certificate = np.empty(len(self.label), CERTIFICATE)
+        self.certificate["down"], self.certificate["up"] = saved["down"], saved["up"]
+        pivot, self.giant_size, self.components, self.next_label = saved["counts"].tolist()
+        self._extend(max(len(self.label), self.store.size))
+        if pivot != NO_VERTEX:
+            self.giant = Giant(self.store, pivot)
+            self.giant.restore(saved)
+            self.zone[: self.store.size] = self.giant.zones()
+        self.begin()
+
     def count_components(self, alive: int) -> int:
-        return self.components - (len(self.label) - alive)
+        return int(self.components) - (len(self.label) - alive)
 
     def rows(self) -> Rows:
         return component_rows(self.store, self.label)

@@ -1,0 +1,122 @@
+"""Workers that die, join and retire."""
+
+import os
+import random
+import signal
+import time
+
+import numpy as np
+import pytest
+
+import dyn_dask as dyn
+from dyn_dask.engines import keeper
+from dyn_dask.engines.dask.cluster import local_cluster
+from dyn_dask.engines.shard import Shard
+from tests.support.follow import Follower, make, names_for
+from tests.support.inline import InlineClient
+from tests.support.model import Model, batch_of, edges_of, random_batch
+from tests.support.oracles import rows_of
+
+LABELS = list(range(12))
+
+
+@pytest.mark.parametrize("kept_by", ["save", "state"])
+def test_workers_die_at_seeded_tasks(tmp_path, monkeypatch, kept_by):
+    monkeypatch.setattr(keeper, "WORK_PER_CHECKPOINT", 2)
+    rng, client = random.Random(kept_by), InlineClient(3)
+    model = Model(True, [(*rng.choices(LABELS, k=2), 1.0) for _ in range(20)], [0])
+    graph = model.graph(client=client, partition="hash")
+    graph.track(dyn.ShortestPaths(0))
+    graph.save(tmp_path) if kept_by == "save" else dyn.resume(tmp_path, lambda: graph)
+    saved = {path: path.read_bytes() for path in tmp_path.rglob("*.*")}
+    for number in range(25):
+        client.lose_a_worker_after(rng.choice([0, rng.randrange(40), rng.randrange(200)]))
+        if number == 5:
+            for name in names_for(True, client=client)[2:]:
+                graph.track(dyn.PageRank(tol=0.1) if name == "pagerank" else make(name, 0))
+        with pytest.raises(dyn.InputError, match="weight -1"):
+            graph.apply(dyn.Batch(insert=([99], [98], [-1])))
+        events, batch = random_batch(rng, model, LABELS, keep=[0])
+        report = graph.apply(batch_of(events) if batch is None else batch)
+        counts = model.apply(events)
+        assert {name: getattr(report, name) for name in counts} == dict(counts)
+        model.assert_equals(graph)
+        graph.verify()
+    assert client.lost >= 12
+    if kept_by == "save":
+        assert saved == {path: path.read_bytes() for path in tmp_path.rglob("*.*")}
+    graph.close()
+
+
+def test_a_failed_batch_does_not_shift_the_ids_of_a_replay(tmp_path, monkeypatch):
+    client = InlineClient(2)
+    graph = dyn.Graph.from_edges([0, 1, 2], [1, 2, 3], client=client)
+    paths = graph.track(dyn.ShortestPaths(0))
+    graph.save(tmp_path)
+    graph.apply(dyn.Batch(remove_vertices=[3]))
+    with monkeypatch.context() as patch, pytest.raises(MemoryError):
+        patch.setattr(Shard, "apply", lambda *_: (_ for _ in ()).throw(MemoryError()))
+        graph.apply(dyn.Batch(insert=([7, 8], [8, 9])))
+    graph.apply(dyn.Batch(insert=([2, 5], [5, 6])))
+    changes = rows_of(paths.changes())
+    client.lose_a_worker_after(0)
+    assert (paths.path(6), rows_of(paths.changes())) == ([0, 1, 2, 5, 6], changes)
+
+
+def test_a_save_that_was_replaced_is_not_mistaken_for_the_graph(tmp_path):
+    client = InlineClient(2)
+    graph = dyn.Graph.from_edges([0], [1], client=client)
+    graph.save(tmp_path)
+    dyn.Graph.from_edges([1], [0], [5]).save(tmp_path)
+    client.lose_a_worker_after(0)
+    with pytest.raises(dyn.ClusterError, match="now holds another save"):
+        graph.to_pandas()
+
+
+def test_resharding_keeps_every_value():
+    client = InlineClient(4)
+    rng = random.Random(0)
+    model = Model(True, [(*rng.choices(LABELS, k=2), 1.0) for _ in range(20)], [0])
+    names = dict.fromkeys(names_for(True, client=client)) | {"pagerank": dyn.PageRank(tol=0.1)}
+    follower = Follower(model, names, 0, client=client)
+    for count in (2, 1, 4):
+        follower.apply(*random_batch(rng, model, LABELS, keep=[0]))
+        follower.graph.reshard(list(client.nthreads())[:count])
+        assert len(follower.graph._core.engine.crew) == count
+        for name, prop in follower.props.items():
+            assert set(rows_of(prop.to_pandas())) == set(follower.rows[name])
+    with pytest.raises(dyn.InputError, match="give a list of some of"):
+        follower.graph.reshard(["elsewhere"])
+    follower.finish()
+
+
+def _die_in_the_next_batch():
+    Shard.apply = lambda *_: os.kill(os.getpid(), signal.SIGKILL)
+
+
+@pytest.mark.cluster
+def test_real_workers_are_killed_weighed_and_kept_from_retiring(tmp_path):
+    size = 100_000
+    with local_cluster(2) as client:
+        graph = dyn.Graph.from_edges(np.arange(size), np.arange(size) + 1, client=client)
+        paths = graph.track(dyn.ShortestPaths(0))
+        unsaved = dyn.Graph.from_edges([0], [1], client=client)
+        held = client.cluster.scheduler.workers.values()
+        while min(worker.nbytes for worker in held) < 3_000_000:
+            time.sleep(0.05)
+        assert not client.retire_workers(list(client.nthreads())[:1])
+
+        graph.save(tmp_path)
+        graph.apply(dyn.Batch(insert=([0], [10])))
+        os.kill(max(client.run(os.getpid).values()), signal.SIGKILL)
+        assert graph.apply(dyn.Batch(insert=([10], [20]))).inserted == 1
+        with pytest.raises(dyn.ClusterError, match=r"graph is lost.*save it first"):
+            edges_of(unsaved)
+
+        client.wait_for_workers(2)
+        graph.reshard()
+        assert len(graph._core.engine.crew) == 2
+        client.run(_die_in_the_next_batch, workers=list(client.nthreads())[:1])
+        assert graph.apply(dyn.Batch(insert=([20], [30]))).inserted == 1
+        assert (paths.distance(size), graph.version) == (size - 27, 3)
+        graph.verify()
