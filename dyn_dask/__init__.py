@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from dyn_dask.perturbing import stability
     from dyn_dask.properties.coloring import Coloring
     from dyn_dask.properties.coloring.family import LocalProperty
+    from dyn_dask.properties.communities import Communities
     from dyn_dask.properties.components import Components
     from dyn_dask.properties.pagerank import PageRank
     from dyn_dask.properties.pagerank.family import IterativeProperty
@@ -41,6 +42,7 @@ if TYPE_CHECKING:
     from dyn_dask.reading import read_changes, read_graph
     from dyn_dask.report import PropertyReport, Report
     from dyn_dask.resuming import load, resume
+    from dyn_dask.scoring import Permanence, permanence
     from dyn_dask.store.batch import Batch
     from dyn_dask.temporal.graph import TemporalGraph
     from dyn_dask.temporal.reading import read_temporal
@@ -51,6 +53,7 @@ __all__ = [
     "Batch",
     "ClusterError",
     "Coloring",
+    "Communities",
     "Components",
     "DeviceError",
     "DynDaskError",
@@ -62,6 +65,7 @@ __all__ = [
     "LocalProperty",
     "PageRank",
     "PathProperty",
+    "Permanence",
     "Property",
     "PropertyReport",
     "Report",
@@ -74,6 +78,7 @@ __all__ = [
     "VerificationError",
     "check_property",
     "load",
+    "permanence",
     "read_changes",
     "read_graph",
     "read_temporal",
@@ -85,6 +90,7 @@ __all__ = [
 _MODULES = {
     "Batch": "store.batch",
     "Coloring": "properties.coloring",
+    "Communities": "properties.communities",
     "Components": "properties.components",
     "ForestProperty": "properties.spanning_forest.family",
     "Graph": "graph",
@@ -92,6 +98,7 @@ _MODULES = {
     "LocalProperty": "properties.coloring.family",
     "PageRank": "properties.pagerank",
     "PathProperty": "properties.shortest_paths.family",
+    "Permanence": "scoring",
     "Property": "properties.template",
     "PropertyReport": "report",
     "Report": "report",
@@ -102,6 +109,7 @@ _MODULES = {
     "TemporalGraph": "temporal.graph",
     "check_property": "checking",
     "load": "resuming",
+    "permanence": "scoring",
     "read_changes": "reading",
     "read_graph": "reading",
     "read_temporal": "temporal.reading",

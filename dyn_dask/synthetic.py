@@ -141,3 +141,41 @@ def _new_pairs(ends: Array, count: int, rng: np.random.Generator) -> Iterator[Ar
         raise InputError(
             f"the graph has too few unjoined pairs for {wanted:,} insertions; ask for fewer"
         )
+
+
+def planted(
+    vertices: int,
+    mixing: float,
+    degree: int = 20,
+    sizes: tuple[int, int] = (20, 100),
+    overlap: tuple[float, int] = (0.0, 1),
+    seed: int = 0,
+) -> tuple[EdgeList, Array, Array]:
+    """A graph with communities, and a vertex and a community for each membership.
+
+    As in the LFR benchmark, degrees and sizes follow power laws, and a share `mixing` of each
+    vertex's edges go anywhere. With `overlap` (a, k), a share a of them is in k communities.
+    """
+    rng = np.random.default_rng(seed)
+    held = np.where(np.arange(vertices) < overlap[0] * vertices, overlap[1], 1)
+    member = rng.permutation(np.repeat(np.arange(vertices), held))
+    bounds = np.exp(
+        rng.uniform(np.log(sizes[0]), np.log(sizes[1]), len(member) // sizes[0] + 1)
+    ).cumsum()
+    community = bounds.searchsorted(np.arange(len(member)), "right")
+    degrees = degree / (1.67 - 1.22 * rng.random(vertices)) * 0.93
+
+    def paired(ends: Array, group: Array, counts: Array) -> Array:
+        counts = (counts + rng.random(len(counts))).astype(np.int64)
+        ends, group = np.repeat(ends, counts), np.repeat(group, counts)
+        ends = ends[np.lexsort((rng.random(len(ends)), group))]
+        return np.sort(ends[: len(ends) // 2 * 2].reshape(-1, 2), axis=1) @ [vertices, 1]
+
+    # Repeated pairs are lost, so a small community draws more.
+    size = np.bincount(community)[community]
+    wanted = np.minimum((1 - mixing) * (degrees / held)[member], 0.9 * size)
+    within = paired(member, community, -size * np.log1p(-wanted / size))
+    across = paired(np.arange(vertices), np.zeros(vertices), mixing * degrees)
+    source, target = np.divmod(rng.permutation(np.unique(np.append(within, across))), vertices)
+    source, target = source[source != target], target[source != target]
+    return EdgeList(source, target, np.ones(len(source))), member, community

@@ -79,12 +79,18 @@ DayFirst = Annotated[
 
 Track = Annotated[
     list[str],
-    Option(metavar="NAMES", help="Between commas: sssp, bfs, cc, mst, scc, pagerank, coloring."),
+    Option(
+        metavar="NAMES",
+        help="Between commas: sssp, bfs, cc, mst, scc, pagerank, coloring, communities.",
+    ),
 ]
 Source = Annotated[str | None, Option(metavar="V", help="The vertex that sssp and bfs start from.")]
 Settings = Annotated[
     list[str] | None,
     Option("--set", metavar="NAME.OPTION=VALUE", help="A property's option. May be repeated."),
+]
+Overlapping = Annotated[
+    bool, Option("--overlapping", help="Let a vertex be in several communities.")
 ]
 Strategy = Annotated[str, Option(metavar="NAME", help="auto, update or recompute.")]
 Verify = Annotated[bool, Option("--verify", help="Check the final results.")]

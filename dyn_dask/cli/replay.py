@@ -30,6 +30,7 @@ def replay(
     day_first: options.DayFirst = None,
     encoding: options.Encoding = None,
     decimal: options.Decimal = None,
+    overlapping: options.Overlapping = False,
     settings: options.Settings = None,
     strategy: options.Strategy = "auto",
     out: options.OutFolder = None,
@@ -64,7 +65,7 @@ def replay(
     from dyn_dask.temporal.reading import ContactFiles
 
     where = Where(threads, workers, scheduler, partition, device)
-    tracking = Tracking(track, source, settings or [], device)
+    tracking = Tracking(track, source, settings or [], where, overlapping)
     files = ContactFiles(path, directed, Hints(columns, None, encoding, decimal))
     feed = ContactFeed(path, files, day_first, every, window, sensitivity)
     outputs = Outputs(out, out_format, emit_changes, plot, raw_labels)

@@ -24,6 +24,7 @@ def run(
     encoding: options.Encoding = None,
     decimal: options.Decimal = None,
     duplicates: options.Duplicates = "min",
+    overlapping: options.Overlapping = False,
     settings: options.Settings = None,
     strategy: options.Strategy = "auto",
     out: options.OutFolder = None,
@@ -62,7 +63,7 @@ def run(
     from dyn_dask.reading import ChangeFiles, GraphFiles
 
     where = Where(threads, workers, scheduler, partition, device)
-    tracking = Tracking(track, source, settings or [], device)
+    tracking = Tracking(track, source, settings or [], where, overlapping)
     files = GraphFiles(path, directed, Hints(columns, format, encoding, decimal))
     hints = Hints(change_columns, None, encoding, decimal)
     streams = [ChangeFiles(name, batch_size, hints) for name in changes or ()]

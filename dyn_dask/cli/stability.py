@@ -17,6 +17,7 @@ def stability(
     trials: Annotated[int, Option(min=1, metavar="N", help="How many perturbations.")] = 10,
     seed: options.Seed = 0,
     source: options.Source = None,
+    overlapping: options.Overlapping = False,
     settings: options.Settings = None,
     out: options.OutFile = None,
     directed: options.Directed = None,
@@ -51,7 +52,7 @@ def stability(
     from dyn_dask.reading import GraphFiles
 
     where = Where(threads, workers, scheduler, partition, device)
-    tracking, tables = Tracking(track, source, settings or [], device), []
+    tracking, tables = Tracking(track, source, settings or [], where, overlapping), []
     feed = ChangeFeed(
         path, GraphFiles(path, directed, Hints(columns, format, encoding, decimal)), duplicates, []
     )

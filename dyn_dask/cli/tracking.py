@@ -4,10 +4,12 @@ import inspect
 import json
 from typing import Any
 
-from dyn_dask.engines.setting import check_device
+from dyn_dask.cli.where import Where
+from dyn_dask.engines.setting import check_place
 from dyn_dask.errors import InputError, check_choice
 from dyn_dask.graph import Graph
 from dyn_dask.properties.catalog import CATALOG
+from dyn_dask.properties.communities import SEEDINGS
 from dyn_dask.properties.template import Property
 from dyn_dask.store.columns import is_plain_integer, is_text
 
@@ -16,18 +18,25 @@ class Tracking:
     """Checks the flags at once, and makes the properties when there is a graph."""
 
     def __init__(
-        self, track: list[str], source: str | None, settings: list[str], device: str
+        self,
+        track: list[str],
+        source: str | None,
+        settings: list[str],
+        where: Where,
+        overlapping: bool = False,
     ) -> None:
         names = [name.strip() for item in track for name in item.split(",")]
         for name in names:
             check_choice("a name in --track", name, tuple(CATALOG))
         self._arguments: dict[str, dict[str, Any]] = {name: {} for name in names}
-        for setting in settings:
+        if overlapping and "communities" not in names:
+            raise InputError("--overlapping is about communities; add them to --track")
+        for setting in ["communities.overlapping=true"] * overlapping + settings:
             self._set(setting)
         for name, arguments in self._arguments.items():
             if "source" in _parameters(name) and arguments.setdefault("source", source) is None:
                 raise InputError(f"{name} needs a vertex to start from; give --source")
-            check_device(CATALOG[name](**arguments), name, device)
+            check_place(CATALOG[name](**arguments), name, where.device, where.on_cluster)
 
     @property
     def names(self) -> list[str]:
@@ -71,7 +80,9 @@ class Tracking:
             raise InputError(f"--set {setting}: {name} has no option {option!r}; it has {known}")
         try:
             value = (
-                text if option == "source" else json.loads(text if "{" in text else text.lower())
+                text
+                if option == "source" or text in SEEDINGS
+                else json.loads(text if "{" in text else text.lower())
             )
         except ValueError:
             raise InputError(

@@ -28,17 +28,27 @@ def warm_up(
     from dyn_dask.cli.tracking import Tracking
     from dyn_dask.cli.where import Where
     from dyn_dask.engines.dask.cluster import cluster_in_this_process
-    from dyn_dask.properties.catalog import CATALOG
 
-    on_gpu = ["sssp", "bfs", "pagerank", "coloring"]
-    tracking = Tracking(track or (on_gpu if device == "gpu" else list(CATALOG)), "0", [], device)
-    with Where(None, None, None, device=device).setting() as setting, progress_bar("Compiling"):
+    where = Where(None, None, None, device=device)
+    tracking = Tracking(track or _suited(sharded, device), "0", [], where)
+    with where.setting() as setting, progress_bar("Compiling"):
         if sharded:
             with cluster_in_this_process(2) as client:
                 _exercise(tracking, setting._replace(client=client).place())
         else:
             _exercise(tracking, setting.place())
     say(f"The kernels of {', '.join(tracking.names)} are compiled")
+
+
+def _suited(sharded: bool, device: str) -> list[str]:
+    from dyn_dask.properties.catalog import CATALOG
+
+    made = {name: make(0) if name in ("sssp", "bfs") else make() for name, make in CATALOG.items()}
+    return [
+        name
+        for name, prop in made.items()
+        if (prop._shards or not sharded) and (prop._has_gpu_kernels() or device != "gpu")
+    ]
 
 
 def _exercise(tracking: Any, place: Any) -> None:

@@ -24,11 +24,15 @@ class Where:
             )
         self._setting = Setting.checked(self.threads, None, self.partition, self.device)
 
+    @property
+    def on_cluster(self) -> bool:
+        return self.workers is not None or self.scheduler is not None
+
     @contextlib.contextmanager
     def setting(self) -> Iterator[Setting]:
         """Start or join the cluster, if there is to be one."""
         with announcing_compilation():
-            if self.workers is None and self.scheduler is None:
+            if not self.on_cluster:
                 yield self._setting
                 return
             from dyn_dask.engines.dask.cluster import connect, local_cluster

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 from dyn_dask.engines.dataframes import dask_frame
 from dyn_dask.engines.engine import Blueprint, Engine, Outcomes
 from dyn_dask.engines.local import LocalEngine
-from dyn_dask.engines.setting import Setting, check_device
+from dyn_dask.engines.setting import Setting, check_place
 from dyn_dask.engines.shard import STORE, Shard
 from dyn_dask.engines.switch import Switch
 from dyn_dask.errors import ClusterError, DynDaskError, InputError, VerificationError, check_choice
@@ -111,7 +111,7 @@ class Coordinator:
                 raise InputError(f"{prop!r} is already tracked; make a new one")
             if name in self.properties:
                 raise InputError(f"{name!r} is already tracked; pass another name= to track")
-            check_device(prop, name, self.setting.device)
+            check_place(prop, name, self.setting.device, self.setting.client is not None)
             make = prop._plan(self)
             try:
                 outcomes = self.engine.run(start[0], name, make, *start[1:])

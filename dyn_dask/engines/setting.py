@@ -65,7 +65,12 @@ class Setting(NamedTuple):
         return len(find_workers(self.client))
 
 
-def check_device(prop: Property, name: str, device: str) -> None:
+def check_place(prop: Property, name: str, device: str, on_cluster: bool) -> None:
+    if on_cluster and not prop._shards:
+        raise InputError(
+            f"{type(prop).__name__} ({name}) does not run on a Dask cluster; track it on one "
+            "machine, without client= (--workers, --scheduler)"
+        )
     if device == "gpu" and not prop._has_gpu_kernels():
         raise InputError(
             f"{type(prop).__name__} ({name}) has no GPU kernels; track it on the CPU. "

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from functools import partial
 
 from dyn_dask.properties.coloring import Coloring
+from dyn_dask.properties.communities import Communities
 from dyn_dask.properties.components import Components
 from dyn_dask.properties.pagerank import PageRank
 from dyn_dask.properties.shortest_paths import ShortestPaths
@@ -19,6 +20,7 @@ CATALOG: dict[str, Callable[..., Property]] = {
     "scc": StrongComponents,
     "pagerank": PageRank,
     "coloring": Coloring,
+    "communities": Communities,
 }
 # What a save calls each class. These names never change.
 KINDS: dict[str, type[Property]] = {
@@ -28,4 +30,5 @@ KINDS: dict[str, type[Property]] = {
     "strong_components": StrongComponents,
     "pagerank": PageRank,
     "coloring": Coloring,
+    "communities": Communities,
 }

@@ -163,6 +163,7 @@ class Property(ABC):
     # the switch has seen better.
     _break_even = 0.5
     _distance_name = "the share of values changed"
+    _shards = True  # Whether it runs on a cluster.
 
     def __init__(self) -> None:
         self._name = re.sub(r"(?<=[a-z\d])(?=[A-Z])", "_", type(self).__name__).lower()

@@ -233,3 +233,13 @@ def test_stability(run):
     printed = run("stability graph.txt --track mst,cc --size 1 --trials 3 --out trials.csv")
     assert "mst: the share of edges replaced is 0.5 on average" in printed
     assert pd.read_csv("trials.csv")["property"].tolist() == ["mst"] * 3 + ["cc"] * 3
+
+
+def test_communities(run, tmp_path):
+    run("generate contacts --count 3000 --vertices 200 --days 6 --out log.csv")
+    run(
+        "replay log.csv --every 1d --window 3d --track communities --overlapping --out out --verify"
+    )
+    assert "communities.permanence" in pd.read_csv(tmp_path / "out/summary.csv")
+    assert "does not run on a Dask" in run("run graph.txt --track communities --workers 2", 2)
+    assert "add them to --track" in run("run graph.txt --track cc --overlapping", 2)

@@ -11,6 +11,7 @@ import pytest
 import dyn_dask as dyn
 from dyn_dask.durability import manifest
 from dyn_dask.store import store
+from tests.support.commands import finished, started
 from tests.support.follow import Follower, names_for
 from tests.support.inline import InlineClient
 from tests.support.model import Model, edges_of, random_batch
@@ -40,7 +41,7 @@ def followed(seed, labels, directed, **place):
     rng = random.Random(seed)
     model = Model(directed, [(*rng.choices(labels, k=2), 1.0) for _ in range(20)], labels[:1])
     names = dict.fromkeys(names_for(directed, **place))
-    names["pagerank"] = dyn.PageRank(0.5, 0.05, True, personalization={labels[0]: 2, labels[1]: 1})
+    names["pagerank"] = dyn.PageRank(0.5, 0.05, True)
     follower = Follower(model, names, labels[0], **place)
     follow(follower, rng, labels, 3)
     return follower, rng
@@ -50,8 +51,8 @@ def followed(seed, labels, directed, **place):
 @pytest.mark.parametrize("directed", [False, True])
 def test_a_stream_goes_on_from_save_to_save_on_any_engine(tmp_path, monkeypatch, kind, directed):
     monkeypatch.setattr(store, "_PASS_EDGES", 8)
-    follower, rng = followed(kind, LABELS[kind], directed)
-    for shards in (3, 0, 5, 1, 0, 2):
+    follower, rng = followed(kind, LABELS[kind], directed, client=InlineClient(3))
+    for shards in (0, 5, 1, 0, 2):
         follower.graph.save(tmp_path)
         place = {"client": InlineClient(shards), "partition": "hash"} if shards else {}
         loaded = dyn.load(tmp_path, **place)
@@ -99,6 +100,15 @@ def test_a_loaded_graph_updates_few_vertices(tmp_path):
     report = loaded.apply(dyn.Batch(delete=([2990], [2991])), strategy="update")
     assert max(each.affected for each in report.properties.values()) < 200
     loaded.verify()
+
+
+def test_a_personalization_is_saved_with_its_absent_vertices(tmp_path):
+    graph = dyn.Graph.from_edges(["a"], ["b"], directed=True)
+    graph.track(dyn.PageRank(0, personalization={"a": 1, "z": 3}), name="../ranks")
+    graph.save(tmp_path)
+    loaded = dyn.load(tmp_path)
+    loaded.apply(dyn.Batch(add_vertices=["z"]))
+    assert rows_of(loaded.properties["../ranks"].top(1)) == [("z", pytest.approx(0.75))]
 
 
 class Steepest(dyn.PathProperty):
@@ -187,4 +197,8 @@ def test_what_each_release_stored_still_opens(tmp_path, request):
                 assert list(graph.properties) == list(expected["properties"])
         for name, prop in dyn.load(folder / "save").properties.items():
             assert json.loads(json.dumps(rows_of(prop.to_pandas()))) == expected["properties"][name]
+        line = "run graph.txt --changes changes.txt --batch-size 2 --track cc --state run"
+        with started(f"{line} --out out --emit-changes", folder) as process:
+            assert "Resumed at version 2" in finished(process)
+        assert len((folder / "out/cc.changes.csv").read_text().splitlines()) == 4
     assert (tmp_path / "format-1").exists()

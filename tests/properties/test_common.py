@@ -103,7 +103,11 @@ def test_a_batch_that_fails_at_any_step_is_undone(place, strategy, monkeypatch):
     apply = Shard.apply
     for _ in range(80):
         events, batch = random_batch(rng, follower.model, labels, keep=[0])
-        before, victim, turns = dict(follower.rows), rng.choice(list(CATALOG)), rng.randrange(8)
+        before, victim, turns = (
+            dict(follower.rows),
+            rng.choice(list(follower.props)),
+            rng.randrange(8),
+        )
         with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
             patch.setattr(Shard, "apply", apply_and_fail)
             follower.graph.apply(batch, strategy=strategy)

@@ -13,7 +13,8 @@ def make(name, source):
 
 
 def names_for(directed, **place):
-    return [name for name in CATALOG if directed or name != "scc"]
+    unsuited = ["scc"] * (not directed) + ["communities"] * bool(place.get("client"))
+    return [name for name in CATALOG if name not in unsuited]
 
 
 class Follower:
@@ -23,6 +24,7 @@ class Follower:
         self.model = model
         self.graph = model.graph(**place) if graph is None else graph
         props = names if isinstance(names, dict) and names is not CATALOG else {}
+        names = [n for n in names if n != "communities" or not place.get("client")]
         self.props = {n: self.graph.track(props.get(n) or make(n, source), name=n) for n in names}
         self.rows = {}
         self.check()
@@ -43,7 +45,8 @@ class Follower:
             changes = rows_of(prop.changes())
             assert report.properties[name].changed == len(changes)
             assert strategy in ("auto", report.properties[name].strategy)
-            expected = _difference(before[name], self.rows[name], 1 + (name == "mst"))
+            width = 1 + (name == "mst" or getattr(prop, "overlapping", False))
+            expected = _difference(before[name], self.rows[name], width)
             if name == "pagerank":
                 old = dict(before[name])
                 expected -= {

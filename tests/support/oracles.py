@@ -94,6 +94,42 @@ def check_colors(prop, rows, graph, before, touched):
     assert set(color.values()) == set(range(prop.count))
 
 
+def permanence_of(graph, cover):
+    """For each vertex, from the definition. `cover` is a list of sets."""
+    graph = nx.Graph(graph)
+    graph.remove_edges_from(list(nx.selfloop_edges(graph)))
+    scores = {}
+    for v, around in graph.adjacency():
+        own = [members for members in cover if v in members]
+        shared = {u: sum(u in members for members in own) for u in around}
+        inside = {u for u in around if shared[u]}
+        pull = max([1, *(len(members & (set(around) - inside)) for members in cover)])
+        scores[v] = -1.0 if around and not inside else 0.0
+        for members in filter(inside.intersection, own):
+            share, among = (
+                sum(1 / shared[u] for u in inside & members),
+                graph.subgraph(inside & members),
+            )
+            scores[v] += share / (pull * len(around)) - (1 - nx.density(among)) * share / len(
+                inside
+            )
+    return scores
+
+
+def check_communities(prop, rows, graph, before, touched):
+    def cover(rows):
+        return {c: frozenset(v for v, d in rows if d == c) for c in {c for _, c in rows}}
+
+    now = cover(rows)
+    assert ({v for v, _ in rows}, len(set(rows)), len(now)) == (set(graph), len(rows), prop.count)
+    assert prop.overlapping or len(rows) == len(graph)
+    scores = permanence_of(graph, list(now.values()))
+    assert math.isclose(prop.permanence * len(graph), sum(scores.values()), abs_tol=1e-9)
+    for c, members in cover(before or []).items():
+        if members in now.values() and not members & touched and not prop.overlapping:
+            assert now.get(c) == members
+
+
 # Each takes the property, its rows, the graph, its rows before the batch, and the batch's vertices.
 ORACLES = {
     "sssp": check_paths,
@@ -103,4 +139,5 @@ ORACLES = {
     "scc": check_strong_components,
     "pagerank": check_ranks,
     "coloring": check_colors,
+    "communities": check_communities,
 }

@@ -1,0 +1,164 @@
+"""`Search`: the partition, and the order in which the kernels improve it."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from dyn_dask.parallel.arrays import Array
+from dyn_dask.parallel.queues import Queue
+from dyn_dask.parallel.team import Team
+from dyn_dask.properties.communities import moves, overlap, refine, seeding
+from dyn_dask.properties.communities.links import Desk
+from dyn_dask.properties.communities.moves import BY_LINKS, BY_PERMANENCE, BY_TRIANGLES, Round
+from dyn_dask.properties.communities.partition import (
+    NAMELESS,
+    VOLUME,
+    Partition,
+    list_members,
+    regroup,
+)
+from dyn_dask.properties.journal import Journal
+from dyn_dask.store.edits import NO_VERTICES
+from dyn_dask.store.pool import Adjacency
+from dyn_dask.store.store import Store
+
+# Neighbours that move in one turn can undo each other, so the rounds are bounded.
+_MOST_ROUNDS = 50
+# A visit costs as much as this many items of a team's work.
+_ITEMS_PER_VISIT = 4
+_SPARE_IDS = 1024
+_WAITING = 2**30  # More nudges than any vertex needs.
+
+
+class Search:
+    """`store` is undirected. No vertex has a home yet."""
+
+    def __init__(self, store: Store, seed: int) -> None:
+        self.store, self.team, self._seed = store, Team(store.team.threads), seed
+        self.partition = Partition.empty()
+        self._waiting = Queue.empty(np.int32, self.team.threads)
+        self._support = np.zeros(0, np.int32)  # For each slot of the pool, while it is seeded.
+        self._desks = Desk.empty(self.team.threads, 0, 0)
+        self.visited = Journal.empty(np.bool_)
+        self.begin()
+        ids = np.arange(store.size, dtype=np.int32)
+        degree = self._edges.block["degree"] - ~np.isnan(store.weights(ids, ids))
+        self.partition.member["degree"][: store.size] = degree
+        self.partition.nudges[: store.size] = degree // moves.EDGES_PER_NUDGE  # One more will do.
+        self.partition.counts[VOLUME] = degree.sum()
+
+    def begin(self) -> None:
+        self.rounds = 0
+        self.partition.home.clear()
+        self.visited.clear()
+        if len(self.partition.member) < self.store.size:
+            size = self.store.size * 9 // 8 + _SPARE_IDS
+            self.partition, self.visited = (
+                self.partition.extended(size),
+                self.visited.extended(size),
+            )
+            self._desks = Desk.empty(self.team.threads, size, size)
+            self._waiting, self._found = self._waiting.with_room(size), np.empty(size, np.int32)
+
+    def group(self, vertices: Array, keys: Array) -> None:
+        """Put the vertices of one key in a new community, and those of a negative key in none."""
+        order = np.argsort(keys, kind="stable")
+        self.team.alone(regroup, self.partition, vertices[order], keys[order].astype(np.int64))
+
+    def take_batch(self) -> tuple[Array, Array]:
+        """Returns the vertices whose permanence it changes, and the members of worn communities."""
+        partition, changes, team = self.partition, self.store.changes, self.team
+        added, removed = self.store.vertex_changes.added, self.store.vertex_changes.removed
+        if len(added):
+            self.group(added.astype(np.int32), added)
+        team.alone(moves.count_changes, partition, changes)
+        worn = np.empty(2 * len(changes.source), np.int32)
+        worn = worn[
+            : team.alone(moves.select, partition, self._edges, changes, self._waiting, worn)
+        ]
+        if len(removed):
+            self.group(removed.astype(np.int32), np.full(len(removed), -1))
+        touched = self._take_waiting()
+        touched = touched[self.store.alive[touched]]
+        if len(lonely := touched[partition.member["degree"][touched] == 0]):
+            lonely = lonely[partition.group["volume"][partition.home.value[lonely]] > 0]
+            worn = worn[partition.group["head"][worn] >= 0]  # The others may be used again now.
+            self.group(lonely, lonely)
+        return touched, np.sort(
+            self._found[: team.alone(list_members, partition, worn, self._found)]
+        )
+
+    def seed(self, region: Array, propagate: bool) -> Array:
+        """Find the communities of a region anew. Returns the vertices beside it that are nudged."""
+        partition = self.partition
+        self.team.alone(regroup, partition, region, region.astype(np.int64))
+        partition.in_region[region] = True
+        if propagate:
+            if len(self._support) < len(self._edges.neighbor):
+                self._support = np.empty(len(self._edges.neighbor), np.int32)
+            self._run(len(region), seeding.weigh_edges, region, self._support)
+            for rule in (BY_TRIANGLES, BY_LINKS):
+                self._settle(region, rule)
+                self._merge(partition.home.value[region])
+        if 2 * len(region) < self.store.size or len(region) < np.count_nonzero(self.store.alive):
+            self.team.alone(moves.around, partition, self._edges, region, self._waiting)
+        partition.in_region[region] = False
+        return self._take_waiting()
+
+    def refine(self, vertices: Array) -> None:
+        self._settle(vertices, BY_PERMANENCE)
+
+    def fill_memberships(self, vertices: Array, names: Array) -> None:
+        self._run(len(vertices), overlap.list_memberships, vertices, names)
+
+    def permanence(self, vertices: Array) -> Array:
+        self._run(
+            len(vertices), refine.list_permanence, vertices, scores := np.empty(len(vertices))
+        )
+        return scores
+
+    @property
+    def _edges(self) -> Adjacency:
+        return self.store.graph.outgoing
+
+    def _run(self, visits: int, kernel: Callable[..., int | None], *args: Any) -> Any:
+        args = self.partition, self._edges, self._desks, *args
+        return self.team.run(_ITEMS_PER_VISIT * visits, kernel, *args)
+
+    def _settle(self, vertices: Array, rule: int) -> None:
+        """Let some sorted vertices move, and then those beside the movers, until none does."""
+        partition, team = self.partition, self.team
+        partition.nudges[vertices] = _WAITING
+        for number in range(_MOST_ROUNDS + 1):
+            salt, turns = hash((self._seed, rule, number)) >> 2, np.empty(len(vertices), np.uint8)
+            team.alone(moves.deal, vertices, salt, turns, self.visited)
+            if len(vertices) == 0 or number == _MOST_ROUNDS:
+                break
+            bounds = np.append(0, np.bincount(turns, minlength=moves.TURNS).cumsum())
+            round = Round(vertices[turns.argsort(kind="stable")], bounds, rule, salt)
+            args = partition, self._edges, self._support, self._desks, round, self._waiting
+            team.run(_ITEMS_PER_VISIT * len(vertices), moves.play, *args)
+            vertices, self.rounds = self._take_waiting(), self.rounds + 1
+        partition.nudges[vertices] = 0
+
+    def _merge(self, pieces: Array) -> None:
+        group = self.partition.group
+        while True:
+            pieces = distinct(pieces)
+            pieces = pieces[(group["head"][pieces] >= 0) & (group["name"][pieces] == NAMELESS)]
+            if len(pieces) == 0:
+                return
+            again, visits = np.empty(len(pieces), np.int32), group["volume"][pieces].sum() // 16
+            pieces = again[: self._run(visits, seeding.merge, pieces, again)]
+
+    def _take_waiting(self) -> Array:
+        vertices = np.sort(self._waiting.contents())
+        self._waiting.clear()
+        return vertices
+
+
+def distinct(*parts: Array) -> Array:
+    """Sorted, as `np.unique` gives them, but sooner."""
+    values = np.sort(np.concatenate([NO_VERTICES, *parts], dtype=np.int32))
+    return values[np.diff(values, prepend=-1) != 0]
