@@ -7,8 +7,8 @@ scratch=$(mktemp -d)
 net=dyn-dask-$$
 pids=()
 finish() {
-  kill "${pids[@]}" 2>/dev/null || true
-  wait || true
+  kill -9 "${pids[@]}" 2>/dev/null || true
+  wait 2>/dev/null || true
   for node in 0 1 2 3; do ip netns delete "$net-$node" 2>/dev/null || true; done
   rm -rf "$scratch"
 }
