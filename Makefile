@@ -1,5 +1,6 @@
 # Each target builds the virtual environment that it needs.
 PYTHON ?= python3
+PEER_PYTHON ?= python3.12
 DEMO := .venv-demo/bin
 DEV := .venv/bin
 GPU := .venv-gpu/bin
@@ -8,7 +9,7 @@ CUDA ?= $(shell nvidia-smi 2>/dev/null | sed -n 's/.*CUDA Version: \([0-9]*\).*/
 COMMA := ,
 GPU_EXTRA := $(if $(CUDA),gpu-cu$(CUDA),emulation)
 
-.PHONY: demo test test-gpu test-install lint bench clean
+.PHONY: demo test test-gpu test-install lint bench peers clean
 
 demo: .venv-demo/ready
 	$(DEMO)/dyn-dask generate graph --scale 18 --out out/demo/graph.parquet
@@ -30,12 +31,18 @@ lint: .venv/ready
 	$(DEV)/ruff check .
 	$(DEV)/ruff format --check .
 	$(DEV)/mypy
+	$(DEV)/lint-imports --no-cache
 
 bench: .venv/ready
 	$(DEV)/python -m benchmarks $(ARGS)
 
+# The engines that the benchmark compares. One that does not install is reported as absent.
+peers:
+	$(PEER_PYTHON) -m venv .venv-peers
+	for name in numpy networkit velographx dyng; do .venv-peers/bin/pip install --quiet $$name || true; done
+
 clean:
-	rm -rf .venv .venv-demo .venv-gpu out
+	rm -rf .venv .venv-demo .venv-gpu .venv-peers out
 
 .venv-demo/ready: REQUIREMENT := .
 .venv/ready: REQUIREMENT := .[dev$(if $(CUDA),$(COMMA)$(GPU_EXTRA))]

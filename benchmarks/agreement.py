@@ -1,5 +1,6 @@
 """How well found communities agree with known ones. Each cover is a list of sets of vertices."""
 
+import random
 from pathlib import Path
 from typing import Any
 
@@ -28,7 +29,8 @@ def read_cover(path: Path) -> Cover:
 
 
 def leiden(edges: Any) -> Cover:
-    """By modularity, with igraph's defaults otherwise."""
+    """By modularity, seeded, and with igraph's defaults otherwise."""
+    igraph.set_random_number_generator(random.Random(0))
     labels, ends = np.unique(np.column_stack(edges[:2]), return_inverse=True)
     graph = igraph.Graph(len(labels), ends.reshape(-1, 2)).simplify()
     return cover_of(labels, graph.community_leiden("modularity").membership)

@@ -1,5 +1,6 @@
 """The properties that are measured. Each joins with one line of `ENTRIES`."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,6 +11,7 @@ import numpy as np
 from scipy.sparse import csgraph, csr_array
 
 import dyn_dask as dyn
+from benchmarks.workloads import Stream
 
 BATCH_SIZES = (100, 1_000, 10_000, 100_000)
 
@@ -22,6 +24,16 @@ class Problem:
     directed: bool
     source: int
     vertices: Any
+
+    @classmethod
+    def of(cls, stream: Stream, vertices: Any = None) -> "Problem":
+        source, target, weight = stream.window_of_ids()
+        ends = source.astype(np.int32), target.astype(np.int32)
+        if vertices is None:
+            vertices = np.flatnonzero(np.bincount(np.concatenate(ends)))
+        return cls(
+            csr_array((weight, ends), (stream.size,) * 2), stream.directed, stream.hub, vertices
+        )
 
     @cached_property
     def links(self) -> tuple[csr_array, Any, Any]:
@@ -72,7 +84,7 @@ def kruskal(problem: Problem) -> Any:
 
 
 def same_weight(forest: dyn.SpanningForest, tree: Any) -> bool:
-    return forest.weight == tree.sum()
+    return forest.weight == math.fsum(tree.data)
 
 
 def power_iteration(problem: Problem, damping: float = 0.85, tol: float = 1e-6) -> Any:
@@ -107,10 +119,4 @@ ENTRIES = {
     "scc": Entry(lambda _: dyn.StrongComponents(), strong, same_groups, (2000, 400, 60, 8, 3)),
     "pagerank": Entry(lambda _: dyn.PageRank(), power_iteration, near_ranks, (8, 4, 3, 2.5, 2)),
     "coloring": Entry(lambda _: dyn.Coloring(), greedy, as_few_colors, (20000, 5000, 700, 80, 10)),
-}
-# Those that are also measured on a GPU, and cuGraph's calls for them.
-ON_GPU = ("sssp", "pagerank", "coloring")
-CUGRAPH = {
-    "sssp": lambda cugraph, graph, source: cugraph.sssp(graph, source),
-    "pagerank": lambda cugraph, graph, _: cugraph.pagerank(graph, tol=1e-6),
 }

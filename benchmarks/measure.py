@@ -1,122 +1,145 @@
-"""The measurements. Each runs in a new process, so that none inherits another's heap."""
+"""The basic measurements. Each runs in a new process, so that none inherits another's heap."""
 
 import gc
-import importlib.util
 import multiprocessing
+import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from statistics import median
 from typing import Any, NamedTuple
 
 import numpy as np
 import psutil
-from scipy.sparse import csr_array
 
 import dyn_dask as dyn
-from benchmarks.entries import BATCH_SIZES, CUGRAPH, ENTRIES, Problem
+from benchmarks.entries import BATCH_SIZES, ENTRIES, Problem
 from benchmarks.workloads import Stream
 
 REPEATS = 5
-# Batches timed at each size: as many as make this many changes, within these bounds.
-_CHANGES, _FEWEST, _MOST = 1_000_000, 11, 501
+SIZES = (1, *BATCH_SIZES)
+# Batches timed at each size: up to the most, or from the fewest on, as many as make this many
+# changes or take this many seconds.
+_FEWEST, _MOST, _CHANGES, _SECONDS = 11, 501, 2_000_000, 2.0
 _WARM_UP = 3
 
 
 class Timings(NamedTuple):
-    """Median seconds."""
-
-    batches: dict[int, float]
-    scratch: float | None
+    batches: dict[int, list[float]]  # The seconds of each batch, by its size.
+    scratch: float
     bytes_per_edge: float
 
+    def median(self, size: int) -> float:
+        return median(self.batches[size])
 
-def in_own_process(function: Callable[..., Any], *args: Any) -> Any:
+
+def in_own_process(function: Callable[..., Any], *args: Any, **options: Any) -> Any:
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(function, *args).result()
+        return pool.submit(function, *args, **options).result()
 
 
-def finds_gpu() -> bool:
-    try:
-        dyn.Graph.from_edges([0], [1], device="gpu").close()
-    except dyn.DeviceError:
-        return False
-    return True
-
-
-def time_cugraph(name: str, stream: Stream) -> float | None:
-    """None if cuGraph is not installed, or lacks the property."""
-    if name not in CUGRAPH or not importlib.util.find_spec("cugraph"):
-        return None
-    cudf, cugraph = map(importlib.import_module, ("cudf", "cugraph"))
-    edges, graph = (
-        cudf.DataFrame(stream.window()._asdict()),
-        cugraph.Graph(directed=stream.directed),
-    )
-    weight = "weight" if name == "sssp" else None
-    graph.from_cudf_edgelist(edges, "source", "target", weight=weight, store_transposed=not weight)
-    samples = [seconds_of(CUGRAPH[name], cugraph, graph, stream.source) for _ in range(REPEATS + 1)]
-    return median(samples[1:])
-
-
-def time_yardstick(name: str, stream: Stream) -> float:
-    problem = _problem(stream, np.unique(stream.window()[:2]))
-    return median([seconds_of(ENTRIES[name].yardstick, problem) for _ in range(REPEATS + 1)][1:])
-
-
-def time_product(name: str | None, stream: Stream, place: dict[str, Any]) -> Timings:
-    """Time one property, or the store alone, and then check the result."""
-    entry = ENTRIES[name] if name else None
-    with dyn.Graph.from_edges([0], [1], directed=stream.directed, **place) as tiny:  # Warms up.
-        if entry:
-            tiny.track(entry.make(0))
-        tiny.apply(dyn.Batch(insert=([1], [2]), delete=([0], [1])))
-
-    loaded = stream.window()
-    before = _resident_bytes()
-    graph = dyn.Graph.from_edges(*loaded, directed=stream.directed, **place)
-    tracked = graph.track(entry.make(stream.source)) if entry else None
-    bytes_per_edge = (_resident_bytes() - before) / graph.num_edges
-
-    scratch = None
-    if entry:
-        samples = []
-        for _ in range(REPEATS):
-            graph.untrack(tracked)
-            tracked = entry.make(stream.source)
-            samples.append(seconds_of(graph.track, tracked))
-        scratch = median(samples)
-
-    def apply(insert: Any, delete: Any) -> None:
-        graph.apply(dyn.Batch(insert=insert, delete=delete))
-
-    batches = {}
-    for size in (1, *BATCH_SIZES):
-        if size <= stream.largest_batch:
-            count = _WARM_UP + min(_MOST, max(_FEWEST, _CHANGES // size))
-            samples = [seconds_of(apply, *stream.advance(size)) for _ in range(count)]
-            batches[size] = median(samples[_WARM_UP:])
-
-    graph.verify()
-    if entry and not entry.agrees(tracked, entry.yardstick(_problem(stream, graph.vertices()))):
-        raise SystemExit(f"{name} differs from its yardstick")
-    return Timings(batches, scratch, bytes_per_edge)
-
-
-def _problem(stream: Stream, vertices: Any) -> Problem:
-    source, target, weight = stream.window()
-    size = int(max(stream.edges.source.max(), stream.edges.target.max())) + 1
-    ends = source.astype(np.int32), target.astype(np.int32)
-    matrix = csr_array((weight, ends), (size, size))
-    return Problem(matrix, stream.directed, stream.source, vertices)
-
-
-def seconds_of(function: Callable[..., Any], *args: Any) -> float:
+def seconds_of(function: Callable[..., Any], *args: Any, **options: Any) -> float:
     started = time.perf_counter()
-    function(*args)
+    function(*args, **options)
     return time.perf_counter() - started
 
 
-def _resident_bytes() -> int:
+def median_seconds(function: Callable[..., Any], *args: Any, repeats: int = REPEATS) -> float:
+    """After one call that is not timed."""
+    function(*args)
+    return median(seconds_of(function, *args) for _ in range(repeats))
+
+
+def resident_bytes() -> int:
     gc.collect()
     return psutil.Process().memory_info().rss
+
+
+class PeakMemory:
+    """The most that the process grows within a context, as a thread sees it every millisecond."""
+
+    def __enter__(self) -> "PeakMemory":
+        self.bytes, self._done = 0, threading.Event()
+        self._watcher = threading.Thread(target=self._watch, args=(resident_bytes(),))
+        self._watcher.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._done.set()
+        self._watcher.join()
+
+    def _watch(self, before: int) -> None:
+        process = psutil.Process()
+        while not self._done.wait(0.001):
+            self.bytes = max(self.bytes, process.memory_info().rss - before)
+
+
+def time_yardstick(name: str, stream: Stream) -> float:
+    return median_seconds(ENTRIES[name].yardstick, Problem.of(stream), repeats=3)
+
+
+def warm_up(names: Iterable[str], directed: bool, **place: Any) -> None:
+    """Load the kernels, so that neither time nor memory is charged for them."""
+    with dyn.Graph.from_edges([0], [1], directed=directed, **place) as tiny:
+        for name in names:
+            tiny.track(ENTRIES[name].make(0))
+        tiny.apply(dyn.Batch(insert=([1], [2]), delete=([0], [1])))
+
+
+def loaded(stream: Stream, names: Iterable[str] = (), **place: Any) -> dyn.Graph:
+    graph = dyn.Graph.from_edges(*stream.window(), directed=stream.directed, **place)
+    for name in names:
+        graph.track(ENTRIES[name].make(stream.source))
+    return graph
+
+
+def time_batch(graph: dyn.Graph, changes: Sequence[Any], strategy: str = "auto") -> float:
+    started = time.perf_counter()
+    graph.apply(dyn.Batch(*changes), strategy=strategy)
+    return time.perf_counter() - started
+
+
+def time_batches(graph: dyn.Graph, stream: Stream, size: int) -> list[float]:
+    for _ in range(_WARM_UP):
+        time_batch(graph, stream.advance(size))
+    samples: list[float] = []
+    while len(samples) < _FEWEST or (
+        len(samples) < min(_MOST, _CHANGES // size) and sum(samples) < _SECONDS
+    ):
+        samples.append(time_batch(graph, stream.advance(size)))
+    return samples
+
+
+def time_scratch(graph: dyn.Graph, make: Callable[[], dyn.Property]) -> float:
+    samples = []
+    for _ in range(REPEATS):
+        samples.append(seconds_of(graph.track, make(), name="afresh"))
+        graph.untrack("afresh")
+    return median(samples)
+
+
+def check(graph: dyn.Graph, stream: Stream) -> None:
+    """Verify a graph, and compare each property with its yardstick's answer."""
+    graph.verify()
+    problem = Problem.of(stream, graph.vertices())
+    for name, tracked in graph.properties.items():
+        if not ENTRIES[name].agrees(tracked, ENTRIES[name].yardstick(problem)):
+            raise SystemExit(f"{name} differs from its yardstick")
+
+
+def time_product(
+    name: str | None, stream: Stream, sizes: Iterable[int] = SIZES, **place: Any
+) -> Timings:
+    """Time one property, or the store alone, and then check the result."""
+    names = [name] if name else []
+    warm_up(names, stream.directed, **place)
+    before = resident_bytes()
+    graph = loaded(stream, names, **place)
+    bytes_per_edge = (resident_bytes() - before) / graph.num_edges
+    scratch = time_scratch(graph, lambda: ENTRIES[name].make(stream.source)) if name else np.nan
+    batches = {b: time_batches(graph, stream, b) for b in sizes if b <= stream.largest_batch}
+    if stream.labels is None:
+        check(graph, stream)
+    else:
+        graph.verify()
+    return Timings(batches, scratch, bytes_per_edge)

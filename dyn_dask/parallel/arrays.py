@@ -1,9 +1,11 @@
 """Arrays that grow in amortised constant time, and the hash that scatters keys over them."""
 
+import contextlib
+import mmap
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 from dyn_dask.parallel.jit import helper
 
@@ -11,6 +13,8 @@ Array = NDArray[Any]
 
 # Room kept behind a growing array. Pages that were never written take no memory.
 HEADROOM = 1.5
+# From this size NumPy asks for huge pages.
+_LARGE_BYTES = 1 << 22
 _GOLDEN_RATIO = np.uint64(0x9E3779B97F4A7C15)
 _HALF = np.uint64(32)
 
@@ -38,6 +42,20 @@ def grown(array: Array, length: int, fill: Any = None) -> Array:
     elif fill is not None:
         buffer[len(array) : length] = fill
     return buffer[:length]
+
+
+def untouched(length: int, dtype: DTypeLike) -> Array:
+    """An empty array that takes memory only as it is written, which one from the heap may not."""
+    size = length * np.dtype(dtype).itemsize
+    if size < _LARGE_BYTES:
+        return np.empty(length, dtype)
+    try:
+        pages = mmap.mmap(-1, size, access=mmap.ACCESS_COPY)
+    except OSError as error:
+        raise MemoryError(f"there is no room for {size:,} bytes") from error
+    with contextlib.suppress(AttributeError, OSError):  # Only Linux has them.
+        pages.madvise(mmap.MADV_HUGEPAGE)
+    return np.frombuffer(pages, dtype)
 
 
 def for_kernels(array: Array) -> Array:

@@ -1,4 +1,4 @@
-"""Machine operations that numba lacks: atomics, prefetch, stack arrays, giving up the core."""
+"""Machine operations that numba lacks: atomics, prefetch, vectors, stack arrays and yielding."""
 
 import ctypes
 import sys
@@ -11,6 +11,8 @@ from numba.extending import intrinsic
 from numba.np.arrayobj import populate_array
 
 _BYTE, _INT = ir.IntType(8), ir.IntType(32)
+# The items that `first_match` compares at once.
+LANES = 16
 
 if sys.platform == "win32":
     _yield = ctypes.windll.kernel32.SwitchToThread
@@ -59,6 +61,31 @@ def prefetch(_: Any, array: Any, index: Any) -> Any:
         builder.call(function, [builder.bitcast(address, cgutils.voidptr_t), read, keep, data])
 
     return types.void(array, index), emit
+
+
+@intrinsic
+def first_match(_: Any, array: Any, start: Any, count: Any, value: Any) -> Any:
+    """How far from `start` an int32 first stands among `count` items, or LANES if not that near."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        vector, flags = ir.VectorType(_INT, LANES), ir.VectorType(ir.IntType(1), LANES)
+
+        def spread(number: Any) -> Any:
+            first = builder.insert_element(vector(None), number, _INT(0))
+            return builder.shuffle_vector(first, vector(None), vector(None))
+
+        address = builder.bitcast(_element(context, builder, signature, args), vector.as_pointer())
+        within = builder.icmp_signed("<", vector(list(range(LANES))), spread(args[2]))
+        kind = ir.FunctionType(vector, [address.type, _INT, flags, vector])
+        read = cgutils.get_or_insert_function(
+            builder.module, kind, f"llvm.masked.load.v{LANES}i32.p0"
+        )
+        items = builder.call(read, [address, _INT(4), within, vector(None)])
+        equal = builder.and_(within, builder.icmp_signed("==", items, spread(args[3])))
+        bits = builder.bitcast(equal, ir.IntType(LANES))
+        return builder.zext(builder.cttz(bits, cgutils.false_bit), cgutils.intp_t)
+
+    return types.intp(array, start, types.int32, types.int32), emit
 
 
 @intrinsic

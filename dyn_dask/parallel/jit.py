@@ -11,6 +11,7 @@ for threads to fight over.
 
 import contextlib
 import functools
+import gc
 import hashlib
 import os
 import re
@@ -167,6 +168,9 @@ def _cache_in(folder: Path, dispatcher: Any) -> None:
         with global_compiler_lock, contextlib.ExitStack() as held:
             with contextlib.suppress(OSError):  # The folder was cleared, or cannot be locked.
                 held.enter_context(locket.lock_file(str(folder / f"{dispatcher.__name__}.lock")))
+            if gc.isenabled():  # Collections would take a seventh of the time, or more.
+                gc.disable()
+                held.callback(gc.enable)
             return compile_or_load(signature)
 
     dispatcher.compile = compile_alone

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import DTypeLike
 
-from dyn_dask.parallel.arrays import HEADROOM, Array
+from dyn_dask.parallel.arrays import HEADROOM, Array, untouched
 from dyn_dask.parallel.intrinsics import fetch_add
 from dyn_dask.parallel.jit import helper, rare_helper, slicing_helper
 from dyn_dask.parallel.team import Thread, barrier
@@ -39,7 +39,7 @@ class Queue(NamedTuple):
         """This queue, able to hold `room` items."""
         if room <= len(self.items):
             return self
-        items = np.empty(int(room * HEADROOM), self.items.dtype)
+        items = untouched(int(room * HEADROOM), self.items.dtype)
         items[: self.counts[0]] = self.contents()
         return self._replace(items=items)
 
@@ -74,7 +74,7 @@ class Frontier(NamedTuple):
         waiting = self.waiting.with_room(room)
         if waiting is self.waiting:
             return self
-        return Frontier(np.empty_like(waiting.items), waiting, self.progress)
+        return Frontier(untouched(len(waiting.items), np.int32), waiting, self.progress)
 
 
 @helper
@@ -147,3 +147,15 @@ def claim(thread: Thread, frontier: Frontier) -> Array:
     count = CHUNK if thread.size == 1 else min(CHUNK, 1 + size // (4 * thread.size))
     start = min(size, fetch_add(frontier.progress, _CLAIMED, count))
     return frontier.current[start : min(size, start + count)]
+
+
+@helper
+def take_back(thread: Thread, frontier: Frontier, into: Array) -> int:
+    """Move vertices that this member has staged for the next round `into` its hands. How many."""
+    counter = (thread.rank + 1) * _LINE
+    count = min(frontier.waiting.counts[counter], len(into))
+    frontier.waiting.counts[counter] -= count
+    start = thread.rank * _STAGE + frontier.waiting.counts[counter]
+    for i in range(count):
+        into[i] = frontier.waiting.staged[start + i]
+    return count

@@ -14,11 +14,11 @@ from dyn_dask.parallel.intrinsics import try_lock
 from dyn_dask.parallel.jit import helper, kernel
 from dyn_dask.parallel.queues import Frontier, claim, current, flush, next_round, push
 from dyn_dask.parallel.team import Team, Thread, share
-from dyn_dask.store.adjacency import neighbors, prefetch_blocks
+from dyn_dask.store.adjacency import neighbors, prefetch_blocks, prefetch_neighbors
 from dyn_dask.store.kernels import Topology
 
 # `upward` says that the edge to the parent has this vertex as its source. `depth` is 0 at the
-# source and where the search did not come. The lock is taken once, by whoever finds the vertex.
+# source and where the search did not come. Of threads that find it, the one with the lock wins.
 VISIT = np.dtype([("parent", "i4"), ("depth", "i4"), ("upward", "?"), ("lock", "u1")], align=True)
 # A level is wide from one vertex in this many.
 _WIDE = 32
@@ -65,9 +65,10 @@ def _push(thread: Thread, graph: Topology, search: _Search, depth: int) -> None:
         for upward in range(search.directions):
             adjacency = graph.incoming if upward else graph.outgoing
             prefetch_blocks(adjacency, chunk, False)
-            for u in chunk:
+            for i, u in enumerate(chunk):
+                prefetch_neighbors(adjacency, chunk[min(i + 1, len(chunk) - 1)], search.visit)
                 for v in neighbors(adjacency, u):
-                    if search.mark[v] == 0 and try_lock(search.visit[v]):
+                    if search.mark[v] == 0 and (thread.size == 1 or try_lock(search.visit[v])):
                         _reach(thread, graph, search, v, u, upward, depth)
 
 

@@ -7,7 +7,7 @@ takes constant amortised time: a short block is scanned, and a hub asks its inde
 import numpy as np
 
 from dyn_dask.parallel.arrays import Array
-from dyn_dask.parallel.intrinsics import prefetch
+from dyn_dask.parallel.intrinsics import LANES, first_match, prefetch
 from dyn_dask.parallel.jit import helper, rare_helper, slicing_helper
 from dyn_dask.store import hubs
 from dyn_dask.store.pool import (
@@ -21,9 +21,13 @@ from dyn_dask.store.pool import (
 )
 
 NO_SLOT = -1
+# How many vertices ahead of the one in hand `prefetch_neighbors` is best called.
+VERTICES_AHEAD = 4
 # A block moves to a smaller one once it is this many times too large. Less would save memory,
 # and make a wavering degree move it back and forth.
 _SHRINK_AT = 4
+# How many slots `prefetch_onward` looks ahead.
+_ONWARD = 64
 
 
 @helper
@@ -49,8 +53,14 @@ def prefetch_blocks(adjacency: Adjacency, vertices: Array, weighted: bool) -> No
         prefetch(adjacency.neighbor, block.start)
         prefetch(adjacency.neighbor, block.start + block.degree)
         if weighted:
-            prefetch(adjacency.weight, block.start)
-            prefetch(adjacency.weight, block.start + block.degree)
+            prefetch_weights(adjacency, v)
+
+
+@helper
+def prefetch_weights(adjacency: Adjacency, v: int) -> None:
+    block = adjacency.block[v]
+    prefetch(adjacency.weight, block.start)
+    prefetch(adjacency.weight, block.start + block.degree)
 
 
 @helper
@@ -62,12 +72,27 @@ def prefetch_neighbors(adjacency: Adjacency, v: int, state: Array) -> None:
 
 
 @helper
-def prefetch_edges(adjacency: Adjacency, tails: Array, heads: Array) -> None:
-    """Start loading what it takes to find or change each of a few edges."""
-    prefetch_blocks(adjacency, tails, True)
-    for i in range(len(tails)):
-        if adjacency.block[tails[i]].capacity > HUB:
-            hubs.prefetch_entry(adjacency, tails[i], heads[i])
+def prefetch_onward(adjacency: Adjacency, slot: int, state: Array) -> None:
+    """For a pass in the order of the vertices, which is mostly that of their blocks.
+
+    It starts loading what `state` holds for the neighbour in a later slot, whoever's that is.
+    """
+    later = np.uint64(min(slot + _ONWARD, len(adjacency.neighbor) - 1))
+    prefetch(state, np.uint32(adjacency.neighbor[later]))
+
+
+@helper
+def prefetch_search(adjacency: Adjacency, u: int, v: int) -> None:
+    """Start loading what `find` will read. The record of u's block should be on its way."""
+    block = adjacency.block[u]
+    end = block.start + block.degree
+    prefetch(adjacency.neighbor, end)
+    if block.capacity > HUB:
+        hubs.prefetch_entry(adjacency, u, v)
+    else:
+        prefetch(adjacency.neighbor, block.start)
+        for slot in range(block.start + LANES, end, LANES):
+            prefetch(adjacency.neighbor, slot)
 
 
 @helper
@@ -78,9 +103,10 @@ def find(adjacency: Adjacency, u: int, v: int) -> int:
         index = hubs.index_of(adjacency, u)
         place = index[hubs.probe(index, row, v)]
         return NO_SLOT if place == hubs.VACANT else block.start + place
-    for place in range(len(row)):
-        if row[place] == v:
-            return block.start + place
+    for first in range(0, len(row), LANES):
+        place = first_match(row, first, len(row) - first, v)
+        if place < LANES:
+            return block.start + first + place
     return NO_SLOT
 
 

@@ -4,8 +4,8 @@ A batch is first reduced to its net changes, which only reads the store, and the
 changes are thus a complete journal before anything is touched. Writing them is idempotent: it is
 simply repeated after the pool has grown, and undone by writing the old weights.
 
-Both passes are bound by memory latency, so they take edges in groups and prefetch a group's
-blocks before they look at the first.
+Both passes are bound by memory latency, so they work as pipelines: while one edge is handled, the
+block of a later one is on its way, and so is the record of a still later one's block.
 """
 
 from typing import NamedTuple
@@ -21,15 +21,17 @@ from dyn_dask.store.adjacency import (
     append,
     copy_edges,
     find,
-    prefetch_edges,
+    prefetch_search,
     remove,
     slots,
 )
 from dyn_dask.store.edits import ABSENT, DROPPED, Edges, NetChanges
 from dyn_dask.store.pool import Adjacency
 
-# Edges prefetched together. More hides more latency, until the group overflows the first cache.
-_GROUP = 32
+# The edges between two stages of a pipeline. More hides more latency, until the cache overflows.
+_AHEAD = 8
+# Edges that a member picks out at a time. A pipeline runs empty after each such group.
+_GROUP = 256
 
 
 class Topology(NamedTuple):
@@ -84,15 +86,27 @@ def reduce_events(
 @helper
 def _look_up(graph: Topology, events: Edges, net: NetChanges, start: int, stop: int) -> None:
     """Note the stored weight of each event's edge, from whichever end this shard owns."""
-    prefetch_edges(graph.outgoing, events.source[start:stop], events.target[start:stop])
-    if len(graph.owner):
-        prefetch_edges(graph.incoming, events.target[start:stop], events.source[start:stop])
-    for i in range(start, stop):
-        adjacency, u, v = graph.outgoing, events.source[i], events.target[i]
-        if not owns(graph, u):
-            adjacency, u, v = graph.incoming, v, u
-        slot = find(adjacency, u, v)
-        net.old[i] = ABSENT if slot == NO_SLOT else adjacency.weight[slot]
+    found = stack_array(_GROUP, np.int64)
+    for i in range(start - 2 * _AHEAD, stop + _AHEAD):
+        if i + 2 * _AHEAD < stop:
+            adjacency, u, v = _near_end(graph, events, i + 2 * _AHEAD)
+            prefetch(adjacency.block, u)
+        if start <= i + _AHEAD < stop:
+            prefetch_search(*_near_end(graph, events, i + _AHEAD))
+        if start <= i < stop:
+            adjacency, u, v = _near_end(graph, events, i)
+            found[i - start] = slot = find(adjacency, u, v)
+            prefetch(adjacency.weight, max(slot, 0))
+        if start <= i - _AHEAD:
+            adjacency, slot = _near_end(graph, events, i - _AHEAD)[0], found[i - _AHEAD - start]
+            net.old[i - _AHEAD] = ABSENT if slot == NO_SLOT else adjacency.weight[slot]
+
+
+@helper
+def _near_end(graph: Topology, events: Edges, i: int) -> tuple[Adjacency, int, int]:
+    if owns(graph, events.source[i]):
+        return graph.outgoing, events.source[i], events.target[i]
+    return graph.incoming, events.target[i], events.source[i]
 
 
 @helper
@@ -138,9 +152,15 @@ def write_edges(thread: Thread, graph: Topology, edges: Edges) -> bool:
         row = 0
         while row < len(edges.source):
             row, count = take_group(thread, graph, edges, backward, row, rows, tails, heads)
-            prefetch_edges(adjacency, tails[:count], heads[:count])
-            for i in range(count):
-                _write(adjacency, tails[i], heads[i], edges.weight[rows[i]])
+            for i in range(-2 * _AHEAD, count):
+                if i + 2 * _AHEAD < count:
+                    prefetch(adjacency.block, tails[i + 2 * _AHEAD])
+                if 0 <= i + _AHEAD < count:
+                    block = adjacency.block[tails[i + _AHEAD]]
+                    prefetch(adjacency.weight, block.start + block.degree)
+                    prefetch_search(adjacency, tails[i + _AHEAD], heads[i + _AHEAD])
+                if i >= 0:
+                    _write(adjacency, tails[i], heads[i], edges.weight[rows[i]])
     barrier(thread)
     return not (graph.outgoing.ledger[0].full or graph.incoming.ledger[0].full)
 

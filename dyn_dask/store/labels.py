@@ -122,6 +122,7 @@ def _find(thread: Thread, table: _Table, labels: Array, ids: Array) -> None:
     start, stop = share(thread, len(labels))
     for i in range(start, stop):
         if _is_direct(table, labels[i]):
+            prefetch(table.direct, labels[min(i + 32, stop - 1)])
             ids[i] = table.direct[labels[i]]
             continue
         if i + 16 < stop:

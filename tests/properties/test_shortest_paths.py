@@ -49,6 +49,28 @@ def test_a_sum_that_overflows_is_unreachable():
     graph.verify()
 
 
+@pytest.mark.in_process
+def test_asynchrony_spares_rounds_and_changes_no_distance(place):
+    edges = synthetic.grid(40, 40)
+    graph = dyn.Graph.from_edges(*edges, **place)
+    levels = {str(hops): dyn.ShortestPaths(0, asynchrony=hops) for hops in (1, 3, 1024)}
+    for name, paths in levels.items():
+        graph.track(paths, name=name)
+    gone = [column[:300] for column in edges[:2]]
+    report = graph.apply(dyn.Batch(delete=gone), strategy="update").properties
+    matrix = csr_array((edges.weight[300:], (edges.source[300:], edges.target[300:])), (1600, 1600))
+    expected = dict(enumerate(csgraph.dijkstra(matrix, False, 0)))
+    assert all(distances(paths) == expected for paths in levels.values())
+    assert "client" in place or report["1"].rounds > report["3"].rounds > report["1024"].rounds
+    graph.verify()
+
+
+@pytest.mark.parametrize("hops", [0, 1.5, "2", 10**6])
+def test_a_bad_asynchrony(hops):
+    with pytest.raises(dyn.InputError, match="give an integer from 1"):
+        dyn.ShortestPaths(0, asynchrony=hops)
+
+
 def test_queries():
     graph = dyn.Graph.from_edges([10**18, 2], [2, 3], [0.5, 0.25], vertices=[9])
     paths = graph.track(dyn.ShortestPaths(10**18))

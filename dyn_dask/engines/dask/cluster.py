@@ -23,12 +23,19 @@ _PRIVATE: dict[str, Any] = {
     "memory_limit": 0,  # A shard cannot be spilled, and a paused worker would stall the run.
     "silence_logs": logging.CRITICAL,  # A task's error reaches the caller anyway.
 }
+# Dask watches its own processes, which takes a twentieth of a core each even when they are idle.
+_QUIET = {
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "1s",
+    "distributed.admin.system-monitor.interval": "5s",
+    "distributed.admin.system-monitor.gil.enabled": False,
+}
 
 
 @contextlib.contextmanager
 def local_cluster(workers: int, device: str = "cpu") -> Iterator[Client]:
     """Worker processes that listen on loopback only, since whoever reaches them can run code."""
-    with _deaf_to_ctrl_c():
+    with _deaf_to_ctrl_c(), dask.config.set(_QUIET):
         cluster = (cuda_cluster if device == "gpu" else LocalCluster)(
             n_workers=workers, host=_LOOPBACK, **_PRIVATE
         )

@@ -18,7 +18,7 @@ from dyn_dask.parallel.queues import CHUNK, Queue, flush, push
 from dyn_dask.parallel.team import Thread
 from dyn_dask.properties.journal import Journal, remember
 from dyn_dask.properties.rule import evaluate
-from dyn_dask.store.adjacency import prefetch_blocks, slots
+from dyn_dask.store.adjacency import prefetch_blocks, prefetch_neighbors, slots
 from dyn_dask.store.edits import NetChanges
 from dyn_dask.store.kernels import Topology, owns
 
@@ -86,6 +86,14 @@ def _prefetch_chunk(graph: Topology, chunk: Array) -> None:
         prefetch_blocks(graph.incoming, chunk, False)
 
 
+@helper
+def _prefetch_colors(palette: Palette, chunk: Array, i: int) -> None:
+    v = chunk[min(i + 2, len(chunk) - 1)]
+    prefetch_neighbors(palette.graph.outgoing, v, palette.colors.value)
+    if palette.graph.directed:
+        prefetch_neighbors(palette.graph.incoming, v, palette.colors.value)
+
+
 @kernel
 def select(thread: Thread, palette: Palette, changes: NetChanges, high: int) -> None:
     """Journal one end of each new conflict, and the ends of deletions that may take a lower colour.
@@ -129,7 +137,8 @@ def speculate(thread: Thread, palette: Palette, vertices: Array, count: int, stu
     for start in range(thread.rank * CHUNK, len(vertices), thread.size * CHUNK):
         chunk = vertices[start : start + CHUNK]
         _prefetch_chunk(palette.graph, chunk)
-        for v in chunk:
+        for i, v in enumerate(chunk):
+            _prefetch_colors(palette, chunk, i)
             color = first_free(palette, v)
             palette.colors.value[v] = color if color < count else UNCOLORED
             if color >= count:
@@ -143,7 +152,8 @@ def find_losers(thread: Thread, palette: Palette, vertices: Array, losers: Queue
     for start in range(thread.rank * CHUNK, len(vertices), thread.size * CHUNK):
         chunk = vertices[start : start + CHUNK]
         _prefetch_chunk(palette.graph, chunk)
-        for v in chunk:
+        for i, v in enumerate(chunk):
+            _prefetch_colors(palette, chunk, i)
             if _sees(palette, v, palette.colors.value[v], _priority(v)):
                 push(thread, losers, v)
     flush(thread, losers)

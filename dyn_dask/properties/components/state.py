@@ -51,7 +51,7 @@ class ComponentForest(KeyForest):
         forest, team, hub = self.forest, self.team, self.store.hub()
         visits = breadth_first(team, self.store.graph, hub, both_ways=True)
         team.run(len(visits), kernels.take_visits, forest, visits, hub)
-        team.alone(adopt_children, forest)
+        adopt_children(team, forest)
         loose = np.flatnonzero(forest.label[: self.store.size] != hub).astype(np.int32)
         forest.loose[loose] = True
         yield from self._mend(loose, len(loose))

@@ -9,8 +9,8 @@ import numpy as np
 from dyn_dask.parallel.arrays import Array
 from dyn_dask.parallel.intrinsics import prefetch
 from dyn_dask.parallel.jit import kernel
-from dyn_dask.parallel.team import Team, Thread, share
-from dyn_dask.properties.forest.rooted import FREE, Forest, attach
+from dyn_dask.parallel.team import Team, Thread, barrier, share
+from dyn_dask.properties.forest.rooted import FREE, Forest
 from dyn_dask.properties.forest.split import AHEAD
 from dyn_dask.store.edits import NO_VERTEX
 
@@ -25,7 +25,7 @@ def plant(team: Team, forest: Forest, links: Array) -> None:
         # The best-connected vertex stays a root, so that most heights are low.
         twigs["count"][twigs["count"].argmax()] += 2
         team.alone(_peel, forest, links, twigs, np.empty(len(twigs), np.int32))
-        team.alone(adopt_children, forest)
+        adopt_children(team, forest)
 
 
 @kernel
@@ -79,15 +79,32 @@ def _peel(thread: Thread, forest: Forest, links: Array, twigs: Array, leaves: Ar
             forest.height[v] = max(base, link.weight) if forest.weighted else base + 1
 
 
-@kernel
-def adopt_children(thread: Thread, forest: Forest) -> None:
+def adopt_children(team: Team, forest: Forest) -> None:
     """Make trees of the singletons that have been given a parent, and their root as label."""
-    nodes, last = forest.node, len(forest.node) - 1
-    for v in range(len(nodes)):
-        prefetch(nodes, nodes[min(v + 2 * AHEAD, last)].parent)
-        prefetch(nodes, nodes[max(0, nodes[min(v + AHEAD, last)].parent)].child)
-        if nodes[v].parent != NO_VERTEX:
-            attach(nodes, v, nodes[v].parent, nodes[v].weight, nodes[v].upward)
-            forest.size[forest.label[v]] += 1
-            forest.free[forest.counts[FREE]] = v
-            forest.counts[FREE] += 1
+    first, last = (np.full(len(forest.node), NO_VERTEX, np.int32) for _ in range(2))
+    team.run(len(first), _chain_children, forest, first, last)
+
+
+@kernel
+def _chain_children(thread: Thread, forest: Forest, first: Array, last: Array) -> None:
+    """Two members find the two directions of the lists, and neither touches a parent's node."""
+    nodes, end = forest.node, len(forest.node) - 1
+    if thread.rank == 0:
+        for v in range(len(nodes)):
+            prefetch(first, nodes[min(v + 2 * AHEAD, end)].parent)
+            if nodes[v].parent != NO_VERTEX:
+                nodes[v].next, first[nodes[v].parent] = first[nodes[v].parent], v
+    if thread.rank == thread.size - 1:
+        free = forest.counts[FREE]
+        for v in range(end, -1, -1):
+            prefetch(last, nodes[max(v - 2 * AHEAD, 0)].parent)
+            if nodes[v].parent != NO_VERTEX:
+                nodes[v].previous, last[nodes[v].parent] = last[nodes[v].parent], v
+                forest.size[forest.label[v]] += 1
+                forest.free[free] = v
+                free += 1
+        forest.counts[FREE] = free
+    barrier(thread)
+    start, stop = share(thread, len(nodes))
+    for v in range(start, stop):
+        nodes[v].child = first[v]

@@ -13,7 +13,8 @@ import numpy as np
 
 from dyn_dask.parallel.arrays import Array, grown
 from dyn_dask.parallel.intrinsics import prefetch
-from dyn_dask.parallel.jit import helper, rare_helper
+from dyn_dask.parallel.jit import helper, kernel, rare_helper
+from dyn_dask.parallel.team import Team, Thread, share
 from dyn_dask.store.edits import NO_VERTEX
 
 
@@ -26,7 +27,6 @@ def _record(**fields: Any) -> np.dtype[Any]:
 NODE = _record(
     weight="f8", parent="i4", child="i4", next="i4", previous="i4", entry="i4", upward="?"
 )
-_ALONE = np.array((0, NO_VERTEX, NO_VERTEX, NO_VERTEX, NO_VERTEX, 0, False), NODE)
 ENTRY = _record(weight="f8", vertex="i4", parent="i4", label="i4", upward="?")
 # An edge. It is `former` if it was key when the batch began, and then wins ties.
 LINK = _record(weight="f8", source="i4", target="i4", former="?")
@@ -55,27 +55,20 @@ class Forest(NamedTuple):
     counts: Array
 
     @classmethod
-    def of_singletons(cls, count: int, weighted: bool) -> "Forest":
+    def of_singletons(cls, team: Team, count: int, weighted: bool) -> "Forest":
         label, root, size, free, leader = (np.zeros(0, np.int32) for _ in range(5))
         node, height, loose, journal = (np.zeros(0, dtype) for dtype in (NODE, "f8", "?", ENTRY))
         counts = np.array([-1, 0])
         empty = cls(node, label, height, weighted, root, size, loose, free, leader, journal, counts)
-        return empty.extended(count)
+        return empty.extended(team, count)
 
-    def extended(self, count: int) -> "Forest":
+    def extended(self, team: Team, count: int) -> "Forest":
         """This forest with `count` ids. Only the result may be used from here on."""
-        ids = np.arange(len(self.node), count, dtype=np.int32)
-        return self._replace(
-            node=grown(self.node, count, _ALONE),
-            label=grown(self.label, count, ids),
-            height=grown(self.height, count, -np.inf if self.weighted else None),
-            root=grown(self.root, count, ids),
-            size=grown(self.size, count, 1),
-            loose=grown(self.loose, count),
-            free=grown(self.free, count),
-            leader=grown(self.leader, count, ids),
-            journal=grown(self.journal, count),
-        )
+        per_id = (name for name in self._fields if name not in ("weighted", "counts"))
+        longer: dict[str, Any] = {name: grown(getattr(self, name), count) for name in per_id}
+        forest = self._replace(**longer)
+        team.run((count - len(self.node)) // 8, _isolate, forest, len(self.node))
+        return forest
 
     def entries(self) -> Array:
         """The journal: how each vertex that the batch has moved hung before."""
@@ -94,6 +87,16 @@ class Forest(NamedTuple):
         entries = self.snapshot()
         entries.put(self.entries()["vertex"], self.entries())
         return entries
+
+
+@kernel
+def _isolate(thread: Thread, forest: Forest, first: int) -> None:
+    start, stop = share(thread, len(forest.node) - first)
+    for v in range(first + start, first + stop):
+        node = forest.node[v]
+        node.parent = node.child = node.next = node.previous = NO_VERTEX
+        forest.label[v] = forest.root[v] = forest.leader[v] = v
+        forest.size[v], forest.height[v] = 1, -np.inf if forest.weighted else 0.0
 
 
 def links_of(entries: Array) -> Array:

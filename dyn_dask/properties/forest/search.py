@@ -9,11 +9,13 @@ first pass few groups are left.
 import numpy as np
 
 from dyn_dask.parallel.arrays import Array
+from dyn_dask.parallel.intrinsics import prefetch
 from dyn_dask.parallel.jit import helper, kernel
 from dyn_dask.parallel.queues import CHUNK, Queue, flush, reserve
 from dyn_dask.parallel.team import Team, Thread
 from dyn_dask.properties.forest.join import kruskal, regroup
 from dyn_dask.properties.forest.rooted import LINK, NO_LINKS, Forest, set_link
+from dyn_dask.properties.forest.split import AHEAD
 from dyn_dask.properties.rule import evaluate
 from dyn_dask.store.adjacency import find, prefetch_blocks, slots
 from dyn_dask.store.edits import ABSENT, NO_VERTEX
@@ -35,6 +37,8 @@ def lightest_links(
     """A lightest forest, over the trees, of this shard's edges at the `loose` vertices."""
     if store.shards > 1:
         loose = loose[store.owned(loose)]
+    if len(loose) > _FEWEST_LINKS:  # So many are quicker to scan in the order of the pool.
+        loose = np.sort(loose)
     former = NO_LINKS
     if forest.weighted:
         former = np.empty(len(forest.entries()), LINK)
@@ -145,7 +149,10 @@ def _former_links(
 ) -> int:
     """List the edges that the batch has cut, and that this shard still has. Returns how many."""
     count = 0
-    for entry in forest.journal[: len(links)]:
+    for i in range(len(links)):
+        entry, coming = forest.journal[i], forest.journal[min(i + AHEAD, len(links) - 1)]
+        prefetch(forest.label, coming.vertex)
+        prefetch(forest.label, coming.parent)
         v, parent = entry.vertex, entry.parent
         if parent != NO_VERTEX and owns(graph, v) and forest.label[v] != forest.label[parent]:
             adjacency = graph.outgoing if entry.upward else graph.incoming

@@ -43,7 +43,7 @@ class KeyForest(State):
     def __init__(self, store: Store, rule: Rule = WEIGHT) -> None:
         super().__init__(store)
         self._rule, self.rule = rule, rule.token()  # From an edge's weight to the one that counts.
-        self.forest = Forest.of_singletons(store.size, self.weighted)
+        self.forest = Forest.of_singletons(self.team, store.size, self.weighted)
         self.visited = 0  # Vertices that this batch has worked on and not journalled.
         self._new_scratch()
 
@@ -66,7 +66,7 @@ class KeyForest(State):
     def begin(self) -> None:
         self.forest.counts[JOURNALLED] = self.visited = 0
         if len(self.forest.node) < self.store.size:
-            self.forest = self.forest.extended(self.store.size + _SPARE_IDS)
+            self.forest = self.forest.extended(self.team, self.store.size + _SPARE_IDS)
             self._new_scratch()
 
     def update(self, order: Order) -> Steps[Work | None]:
@@ -95,7 +95,7 @@ class KeyForest(State):
 
     def recompute(self) -> Steps[Work]:
         old = self.forest.before()
-        forest = Forest.of_singletons(len(old), self.weighted)
+        forest = Forest.of_singletons(self.team, len(old), self.weighted)
         forest.journal[:], forest.node["entry"] = old, old["vertex"]
         forest.counts[JOURNALLED] = len(old)
         self.forest = forest
@@ -129,7 +129,7 @@ class KeyForest(State):
         return int(self.forest.counts[FREE])
 
     def _replant(self, links: Array, labels: Array) -> None:
-        self.forest = Forest.of_singletons(len(labels), self.weighted)
+        self.forest = Forest.of_singletons(self.team, len(labels), self.weighted)
         self._new_scratch()
         plant(self.team, self.forest, links)
         self._restore_labels(labels)

@@ -12,6 +12,7 @@ from dyn_dask.parallel.jit import helper, kernel
 from dyn_dask.parallel.team import Thread, share
 from dyn_dask.properties.pagerank.walk import RUN, Walk, add_exactly, fraction_of
 from dyn_dask.properties.rule import evaluate
+from dyn_dask.store.adjacency import prefetch_onward
 from dyn_dask.store.kernels import Topology, owns
 from dyn_dask.store.pool import Adjacency
 
@@ -57,6 +58,7 @@ def _inflow(walk: Walk, incoming: Adjacency, v: int) -> float:
         # mispredicted at every vertex, which costs more than the padding.
         for i in range(RUN):
             slot = np.uint64(min(first + i, last))
+            prefetch_onward(incoming, first + i, walk.share)
             strength = evaluate(walk.rule, incoming.weight[slot]) * (first + i <= last)
             run += walk.share[np.uint32(incoming.neighbor[slot])] * strength
         total, lost = add_exactly(total, lost, run)

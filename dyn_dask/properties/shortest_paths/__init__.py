@@ -1,17 +1,21 @@
 """Shortest paths from one source."""
 
 from collections.abc import Callable
+from numbers import Integral
 from typing import Any
 
+from dyn_dask.errors import InputError
 from dyn_dask.properties.shortest_paths.family import PathProperty
 from dyn_dask.properties.shortest_paths.rule import HOPS, WEIGHTS
 from dyn_dask.properties.shortest_paths.state import PathTree
+from dyn_dask.properties.shortest_paths.tree import ASYNCHRONY
 from dyn_dask.properties.template import Host, State, refuse_negative_edges, refuse_negative_events
 from dyn_dask.store.batch import Batch
 from dyn_dask.store.columns import Label
 from dyn_dask.store.store import Store
 
 _NO_NEGATIVES = "shortest paths need weights of zero or more; correct it, or count hops (bfs)"
+_MOST_HOPS = 1024
 
 
 class ShortestPaths(PathProperty):
@@ -19,6 +23,8 @@ class ShortestPaths(PathProperty):
 
     With `weighted=False` a distance counts edges, and the name is `bfs` instead of `sssp`. The
     columns are `vertex`, `distance` (inf if unreachable) and `parent` (null if there is none).
+    `asynchrony` is the hops that a thread may follow before it meets the others. It changes only
+    the speed.
 
     >>> from dyn_dask import Graph
     >>> graph = Graph.from_edges(["a", "b", "a"], ["b", "c", "c"], [1.0, 1.0, 5.0])
@@ -32,8 +38,16 @@ class ShortestPaths(PathProperty):
     extend = staticmethod(WEIGHTS.function)
     distance = PathProperty.value
 
-    def __init__(self, source: Label, weighted: bool = True) -> None:
+    def __init__(
+        self, source: Label, weighted: bool = True, *, asynchrony: int | None = None
+    ) -> None:
         super().__init__(source)
+        if asynchrony is not None:
+            if not (isinstance(asynchrony, Integral) and 1 <= asynchrony <= _MOST_HOPS):
+                raise InputError(
+                    f"asynchrony is {asynchrony!r}; give an integer from 1 to {_MOST_HOPS}"
+                )
+            self._asynchrony = int(asynchrony)
         self._name, self._weighted = "sssp" if weighted else "bfs", bool(weighted)
         if not weighted:
             self.extend, self._break_even = HOPS.function, 0.1
@@ -53,7 +67,8 @@ class ShortestPaths(PathProperty):
         return make
 
     def _options(self) -> dict[str, Any]:
-        return super()._options() | {"weighted": self._weighted}
+        tuning = {"asynchrony": self._asynchrony} if self._asynchrony != ASYNCHRONY else {}
+        return super()._options() | {"weighted": self._weighted} | tuning
 
     def _admit(self, batch: Batch) -> None:
         if self._weighted:

@@ -16,6 +16,7 @@ from dyn_dask.parallel.arrays import Array
 from dyn_dask.properties.rule import rule_for
 from dyn_dask.properties.shortest_paths.rule import as_distance
 from dyn_dask.properties.shortest_paths.state import PathTree
+from dyn_dask.properties.shortest_paths.tree import ASYNCHRONY
 from dyn_dask.properties.template import Host, Property, Rows, State
 from dyn_dask.store.batch import Batch
 from dyn_dask.store.columns import Label, is_scalar, label_column
@@ -50,6 +51,7 @@ class PathProperty(Property):
 
     _vertex_columns = ("vertex", "parent")
     _optional_columns = ("parent",)
+    _asynchrony = ASYNCHRONY
 
     def __init__(self, source: Label) -> None:
         super().__init__()
@@ -104,7 +106,13 @@ class PathProperty(Property):
         self._worst = float(worst)
         rule = rule_for(self, "extend", 2, as_distance, sign, self._worst)
         source = host.vertices.id_of(self._source, "source")
-        return partial(PathTree, source=source, rule=rule, at_source=sign * self.at_source)
+        return partial(
+            PathTree,
+            source=source,
+            rule=rule,
+            at_source=sign * self.at_source,
+            hops=self._asynchrony,
+        )
 
     def _options(self) -> dict[str, Any]:
         return {"source": self._source}

@@ -23,8 +23,8 @@ from dyn_dask.store.store import Store
 
 
 class HostNodes:
-    def __init__(self, store: Store, rule: Rule) -> None:
-        self.store, self.team, self._rule = store, Team(store.team.threads), rule
+    def __init__(self, store: Store, rule: Rule, hops: int) -> None:
+        self.store, self.team, self._rule, self._hops = store, Team(store.team.threads), rule, hops
         self._counter, self.rounds = np.zeros(1, np.int64), 0
         self._new_queues(np.zeros(0, NODE))
 
@@ -147,15 +147,15 @@ class HostNodes:
     def _new_queues(self, node: Array) -> None:
         threads = self.team.threads
         journal, frontier = Queue.empty(ENTRY, threads), Frontier.empty(threads)
-        self.tree = Tree(node, self._rule.token(), journal, frontier)
+        self.tree = Tree(node, self._rule.token(), journal, frontier, self._hops)
         self._border = Queue.empty(np.int32, threads)
         self._make_room()
 
     def _make_room(self) -> None:
-        (node, rule, journal, frontier), size = self.tree, self.store.size
+        (node, rule, journal, frontier, hops), size = self.tree, self.store.size
         self._border = self._border.with_room(size if self.store.shards > 1 else 0)
         journal, frontier = journal.with_room(size), frontier.with_room(size)
-        self.tree = Tree(grown(node, size, UNREACHED), rule, journal, frontier)
+        self.tree = Tree(grown(node, size, UNREACHED), rule, journal, frontier, hops)
 
     def _entries(self, vertices: Array) -> Array:
         nodes = self.tree.node.take(vertices)

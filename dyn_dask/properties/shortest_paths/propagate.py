@@ -2,7 +2,8 @@
 
 Each round expands about the nearest quarter of the frontier, found by sampling. Unlike the width
 of a bucket, a share needs no tuning to the weights. A round's vertices are independent, so threads
-share them and prefetch their edges, which a heap does not allow.
+share them and prefetch their edges, which a heap does not allow. A thread goes straight on to the
+near vertices that it has just improved, for a few hops, which spares rounds.
 
 The price is that a vertex may be expanded before its distance is final, and again later. On some
 inputs (many shortcuts along one path) that waste would grow quadratically. So it is counted, and
@@ -17,12 +18,22 @@ import numpy as np
 from dyn_dask.parallel.arrays import Array, scatter
 from dyn_dask.parallel.intrinsics import fetch_add, prefetch, stack_array, unlock
 from dyn_dask.parallel.jit import helper, kernel
-from dyn_dask.parallel.queues import CHUNK, Queue, claim, current, flush, length, next_round, push
+from dyn_dask.parallel.queues import (
+    CHUNK,
+    Queue,
+    claim,
+    current,
+    flush,
+    length,
+    next_round,
+    push,
+    take_back,
+)
 from dyn_dask.parallel.team import Thread, lock, share
 from dyn_dask.properties.rule import evaluate
-from dyn_dask.properties.shortest_paths.select import CHANGES_AHEAD, VERTICES_AHEAD
+from dyn_dask.properties.shortest_paths.select import CHANGES_AHEAD
 from dyn_dask.properties.shortest_paths.tree import Tree, offer, publish, remember
-from dyn_dask.store.adjacency import prefetch_blocks, prefetch_neighbors, slots
+from dyn_dask.store.adjacency import VERTICES_AHEAD, prefetch_blocks, prefetch_neighbors, slots
 from dyn_dask.store.edits import NO_VERTEX
 from dyn_dask.store.kernels import Topology, owns
 from dyn_dask.store.pool import Adjacency
@@ -44,7 +55,7 @@ def expand(
 
     Improved mirrors go to `border`.
     """
-    near = stack_array(CHUNK, np.int32)
+    near, found = stack_array(CHUNK, np.int32), stack_array(CHUNK, np.int32)
     rounds = 0
     while next_round(thread, tree.frontier, credit[0] < 0 or length(tree.journal) > most):
         rounds += 1
@@ -54,22 +65,44 @@ def expand(
             chunk = claim(thread, tree.frontier)
             if len(chunk) == 0:
                 break
-            for v in chunk:
-                prefetch(tree.node, v)
-            count = 0
-            for v in chunk:
-                if not owns(graph, v):
-                    push(thread, border, v)  # It stays queued, and so comes here once.
-                elif tree.node[v].distance > horizon:
-                    push(thread, tree.frontier.waiting, v)
-                else:
-                    near[count] = v
-                    count += 1
-            earned += _relax_edges(thread, tree, graph.outgoing, near[:count])
+            for hop in range(tree.hops):
+                if hop:
+                    chunk = found[: take_back(thread, tree.frontier, found)]
+                    if horizon == np.inf and len(chunk) > _SMALL_FRONTIER:
+                        horizon = _horizon(tree, chunk)
+                count = _pick_near(thread, tree, graph, border, chunk, horizon, near)
+                if count == 0:
+                    break
+                earned += _relax_edges(thread, tree, graph.outgoing, near[:count])
         fetch_add(credit, 0, earned)
     flush(thread, border)
     publish(thread, tree)
     return rounds
+
+
+@helper
+def _pick_near(
+    thread: Thread,
+    tree: Tree,
+    graph: Topology,
+    border: Queue,
+    vertices: Array,
+    horizon: float,
+    near: Array,
+) -> int:
+    """List in `near` those of `vertices` that are to be expanded now, and pass on the others."""
+    for v in vertices:
+        prefetch(tree.node, v)
+    count = 0
+    for v in vertices:
+        if not owns(graph, v):
+            push(thread, border, v)  # It stays queued, and so comes here once.
+        elif tree.node[v].distance > horizon:
+            push(thread, tree.frontier.waiting, v)
+        else:
+            near[count] = v
+            count += 1
+    return count
 
 
 @helper

@@ -14,18 +14,23 @@ import numpy as np
 from dyn_dask.parallel.arrays import Array
 from dyn_dask.parallel.intrinsics import fetch_add, prefetch, stack_array
 from dyn_dask.parallel.jit import helper, kernel
-from dyn_dask.parallel.queues import CHUNK, claim, length, next_round
+from dyn_dask.parallel.queues import CHUNK, claim, length, next_round, take_back
 from dyn_dask.parallel.team import Thread, share
 from dyn_dask.properties.rule import evaluate
 from dyn_dask.properties.shortest_paths.tree import Tree, cut, offer, publish
-from dyn_dask.store.adjacency import neighbors, prefetch_blocks, prefetch_neighbors, slots
+from dyn_dask.store.adjacency import (
+    VERTICES_AHEAD,
+    neighbors,
+    prefetch_blocks,
+    prefetch_neighbors,
+    slots,
+)
 from dyn_dask.store.edits import NO_VERTEX, NetChanges
 from dyn_dask.store.kernels import Topology
 from dyn_dask.store.pool import Adjacency
 
-# How many changes, and how many vertices' neighbours, are prefetched ahead of the one in hand.
+# How many changes are prefetched ahead of the one in hand.
 CHANGES_AHEAD = 16
-VERTICES_AHEAD = 4
 
 
 @helper
@@ -73,24 +78,34 @@ def cut_vertices(thread: Thread, tree: Tree, vertices: Array) -> None:
 
 @kernel
 def cut_subtrees(thread: Thread, tree: Tree, outgoing: Adjacency, most: int) -> int:
-    """Cut the frontier's descendants until over `most` are cut. Returns the number of levels."""
-    rounds = 0
+    """Cut the frontier's descendants until over `most` are cut. Returns the number of rounds."""
+    found, rounds = stack_array(CHUNK, np.int32), 0
     while next_round(thread, tree.frontier, length(tree.journal) > most):
         rounds += 1
         while True:
             chunk = claim(thread, tree.frontier)
             if len(chunk) == 0:
                 break
-            prefetch_blocks(outgoing, chunk, False)
-            for i in range(-VERTICES_AHEAD, len(chunk)):
-                if i + VERTICES_AHEAD < len(chunk):
-                    prefetch_neighbors(outgoing, chunk[i + VERTICES_AHEAD], tree.node)
-                if i >= 0:
-                    for v in neighbors(outgoing, chunk[i]):
-                        if tree.node[v].parent == chunk[i]:
-                            cut(thread, tree, v)
+            for hop in range(tree.hops):
+                if hop:
+                    chunk = found[: take_back(thread, tree.frontier, found)]
+                if len(chunk) == 0:
+                    break
+                _cut_children(thread, tree, outgoing, chunk)
     publish(thread, tree)
     return rounds
+
+
+@helper
+def _cut_children(thread: Thread, tree: Tree, outgoing: Adjacency, vertices: Array) -> None:
+    prefetch_blocks(outgoing, vertices, False)
+    for i in range(-VERTICES_AHEAD, len(vertices)):
+        if i + VERTICES_AHEAD < len(vertices):
+            prefetch_neighbors(outgoing, vertices[i + VERTICES_AHEAD], tree.node)
+        if i >= 0:
+            for v in neighbors(outgoing, vertices[i]):
+                if tree.node[v].parent == vertices[i]:
+                    cut(thread, tree, v)
 
 
 @kernel

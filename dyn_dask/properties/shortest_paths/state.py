@@ -16,7 +16,7 @@ from dyn_dask.parallel.arrays import Array
 from dyn_dask.parallel.jit import kernel
 from dyn_dask.properties.rule import Rule
 from dyn_dask.properties.shortest_paths.host import HostNodes
-from dyn_dask.properties.shortest_paths.tree import changed_entries
+from dyn_dask.properties.shortest_paths.tree import ASYNCHRONY, changed_entries
 from dyn_dask.properties.shortest_paths.verify import check_certificate
 from dyn_dask.properties.steps import Steps, agreed, to_others, to_owners
 from dyn_dask.properties.template import (
@@ -43,7 +43,9 @@ class PathTree(State):
 
     nodes: HostNodes | DeviceNodes
 
-    def __init__(self, store: Any, source: int, rule: Rule, at_source: float = 0.0) -> None:
+    def __init__(
+        self, store: Any, source: int, rule: Rule, at_source: float = 0.0, hops: int = ASYNCHRONY
+    ) -> None:
         super().__init__(store)
         self._source, self._rule, self._at_source = source, rule, at_source
         if store.on_gpu:
@@ -51,7 +53,7 @@ class PathTree(State):
 
             self.nodes = DeviceNodes(store, rule)
         else:
-            self.nodes = HostNodes(store, rule)
+            self.nodes = HostNodes(store, rule, hops)
 
     @property
     def node(self) -> Array:

@@ -31,6 +31,9 @@ NODE = np.dtype(
 UNREACHED = np.array((np.inf, NO_VERTEX, 0, False, False, False), NODE)
 # A node's value: the old one in the journal, an offer or a final one in a message.
 ENTRY = np.dtype([("distance", np.float64), ("parent", np.int32), ("vertex", np.int32)], align=True)
+# The default of `Tree.hops`. More spares barriers where frontiers are narrow, and expands more
+# vertices too early.
+ASYNCHRONY = 1
 
 
 class Tree(NamedTuple):
@@ -38,6 +41,7 @@ class Tree(NamedTuple):
     rule: Array
     journal: Queue
     frontier: Frontier
+    hops: int  # That a thread may follow from the frontier, before it meets the others.
 
 
 def entries_of(vertices: Array, distances: Array, parents: Array) -> Array:

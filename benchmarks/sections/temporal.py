@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from pathlib import Path
-from statistics import mean, median
+from statistics import mean
 
 import networkx as nx
 import numpy as np
@@ -10,17 +10,33 @@ import pandas as pd
 from scipy.sparse import csr_array
 
 import dyn_dask as dyn
-from benchmarks.measure import REPEATS, seconds_of
+from benchmarks.measure import in_own_process, median_seconds, seconds_of
+from benchmarks.plan import Plan
+from benchmarks.sheet import Goal, Sheet
 from dyn_dask import synthetic
 
 _CONTACTS, _DAY, _TOP = 10_000_000, 86_400, 20
 
-# What is measured, its figure, and its target.
-Row = tuple[str, str, str]
+# What is measured, their seconds, ours, and the target.
+Row = tuple[str, float, float, int]
 
 
-def window_rows(threads: int | None) -> list[Row]:
-    return [_window_row(scale, threads) for scale in (20, 14)]
+def sheets(plan: Plan) -> Iterator[Sheet]:
+    sheet, path = Sheet("Time"), plan.data / "temporal/CollegeMsg.txt.gz"
+    rows = [in_own_process(_window_row, scale, plan.threads) for scale in (20, 14)]
+    if path.exists():
+        more, found = in_own_process(_on_log, path, plan.threads)
+        rows += more
+        sheet.note = f"A tenth of the sources finds {found:.1f} of the top {_TOP} (target 15)."
+    else:
+        sheet.note = f"SNAP's CollegeMsg is absent from {path.parent}."
+    for what, theirs, ours, target in rows:
+        sheet.rows[what] = {
+            "ours, ms": ours * 1e3,
+            "theirs, ms": theirs * 1e3,
+            "times faster": Goal(theirs / ours, target),
+        }
+    yield sheet
 
 
 def _window_row(scale: int, threads: int | None) -> Row:
@@ -39,13 +55,19 @@ def _window_row(scale: int, threads: int | None) -> Row:
 
     if log.window(start, stop).num_edges != with_pandas().nnz:
         raise SystemExit("the window differs from its yardstick")
-    theirs, ours = _median(with_pandas), _median(lambda: log.window(start, stop))
-    return _ratio(f"window on 2^{scale} vertices, against pandas and SciPy", theirs, ours, 2)
+    theirs, ours = median_seconds(with_pandas), median_seconds(lambda: log.window(start, stop))
+    return f"window on 2^{scale} vertices, against pandas and SciPy", theirs, ours, 2
 
 
-def log_rows(path: Path, threads: int | None) -> list[Row]:
+def _on_log(path: Path, threads: int | None) -> tuple[list[Row], float]:
     log = dyn.read_temporal(path, directed=True, threads=threads)
-    return list(_log_rows(log, log.to_pandas()))
+
+    def top(*sampling: int) -> set[int]:
+        return set(log.betweenness(*sampling).nlargest(_TOP, "betweenness")["vertex"])
+
+    exact = top()
+    found = mean(len(exact & top(log.num_vertices // 10, seed)) for seed in range(20))
+    return list(_log_rows(log, log.to_pandas())), found
 
 
 def _log_rows(log: dyn.TemporalGraph, frame: pd.DataFrame) -> Iterator[Row]:
@@ -67,22 +89,9 @@ def _log_rows(log: dyn.TemporalGraph, frame: pd.DataFrame) -> Iterator[Row]:
 
     if replay() != with_networkx():
         raise SystemExit("the replay differs from its yardstick")
-    yield _ratio("daily replay, against NetworkX", _median(with_networkx, 3), _median(replay), 10)
+    yield "daily replay, against NetworkX", seconds_of(with_networkx), median_seconds(replay), 10
 
-    static = nx.from_pandas_edgelist(frame, create_using=nx.DiGraph)
-    top = set(log.betweenness().nlargest(_TOP, "betweenness")["vertex"])
-    theirs = _median(lambda: nx.betweenness_centrality(static), 3)
-    yield _ratio("betweenness, against NetworkX's static", theirs, _median(log.betweenness), 15)
-
-    estimates = (log.betweenness(log.num_vertices // 10, seed) for seed in range(20))
-    found = mean(len(top & set(e.nlargest(_TOP, "betweenness")["vertex"])) for e in estimates)
-    yield f"of the top {_TOP}, found from a tenth of the sources", f"{found:.1f}", "15"
-
-
-def _median(function: object, repeats: int = REPEATS) -> float:
-    return median(seconds_of(function) for _ in range(repeats))
-
-
-def _ratio(what: str, theirs: float, ours: float, target: int) -> Row:
-    figure = f"{theirs / ours:.1f} times faster ({ours * 1e3:,.0f} ms, {theirs * 1e3:,.0f} ms)"
-    return what, figure, str(target)
+    theirs = seconds_of(
+        nx.betweenness_centrality, nx.from_pandas_edgelist(frame, create_using=nx.DiGraph)
+    )
+    yield "betweenness, against NetworkX's static", theirs, median_seconds(log.betweenness), 15

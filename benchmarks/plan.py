@@ -1,0 +1,42 @@
+"""What a run was asked to measure, and what its sections share."""
+
+import functools
+from dataclasses import dataclass
+from pathlib import Path
+
+from benchmarks.measure import in_own_process, time_yardstick
+from benchmarks.workloads import Stream, stream_of
+
+STANDARD_SCALE = 20
+
+
+@dataclass(frozen=True)
+class Plan:
+    track: list[str]
+    workload: str
+    scale: int
+    threads: int | None
+    data: Path
+    peer_python: Path
+
+    @property
+    def has_targets(self) -> bool:
+        return (self.workload, self.scale) == ("standard", STANDARD_SCALE)
+
+    def stream(self, workload: str | None = None, scale: int | None = None) -> Stream:
+        """It stays at its start, since only copies in other processes advance."""
+        return _stream(workload or self.workload, scale or self.scale)
+
+    def names(self, stream: Stream) -> list[str]:
+        return [name for name in self.track if stream.directed or name != "scc"]
+
+    def yardstick(self, name: str) -> float:
+        return _yardstick(name, self.workload, self.scale)
+
+
+_stream = functools.lru_cache(2)(stream_of)
+
+
+@functools.cache
+def _yardstick(name: str, workload: str, scale: int) -> float:
+    return in_own_process(time_yardstick, name, _stream(workload, scale))
