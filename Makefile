@@ -9,7 +9,7 @@ CUDA ?= $(shell nvidia-smi 2>/dev/null | sed -n 's/.*CUDA Version: \([0-9]*\).*/
 COMMA := ,
 GPU_EXTRA := $(if $(CUDA),gpu-cu$(CUDA),emulation)
 
-.PHONY: demo test test-gpu test-install lint bench peers clean
+.PHONY: demo test test-all test-gpu test-install lint bench peers clean
 
 demo: .venv-demo/ready
 	$(DEMO)/dyn-dask generate graph --scale 18 --out out/demo/graph.parquet
@@ -18,6 +18,9 @@ demo: .venv-demo/ready
 
 test: .venv/ready
 	$(DEV)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal $(ARGS)
+
+test-all:
+	DYN_DASK_TEST_EFFORT=$${DYN_DASK_TEST_EFFORT:-1} $(MAKE) test ARGS="-m 'not toolchain' $(ARGS)"
 
 # dask-cuda pins an older Dask, so it has an environment of its own.
 test-gpu: .venv-gpu/ready
@@ -49,5 +52,5 @@ clean:
 .venv-gpu/ready: REQUIREMENT := .[dev,$(GPU_EXTRA)]
 .venv-demo/ready .venv/ready .venv-gpu/ready: pyproject.toml
 	$(PYTHON) -m venv $(@D)
-	$(@D)/bin/python -m pip install --quiet --editable '$(REQUIREMENT)'
+	$(@D)/bin/python -m pip install --quiet --no-compile --editable '$(REQUIREMENT)'
 	touch $@

@@ -20,7 +20,7 @@ REPEATS = 5
 SIZES = (1, *BATCH_SIZES)
 # Batches timed at each size: up to the most, or from the fewest on, as many as make this many
 # changes or take this many seconds.
-_FEWEST, _MOST, _CHANGES, _SECONDS = 11, 501, 2_000_000, 2.0
+_FEWEST, _MOST, _CHANGES, _SECONDS = 11, 501, 2_000_000, 1.0
 _WARM_UP = 3
 
 

@@ -48,13 +48,16 @@ def networkit(job: str, stream: Stream) -> Peer:
 
     def apply(insert: Any, delete: Any) -> None:
         events = []
+        # Its components fail on a batch of deletions, and take them one by one.
+        tell = solver.update if job == "cc" else events.append
         for u, v in _rows(delete):
             graph.removeEdge(u, v)
-            events.append(event(kinds.EDGE_REMOVAL, u, v, 1))
+            tell(event(kinds.EDGE_REMOVAL, u, v, 1))
         for u, v, w in _rows(insert):
             graph.addEdge(u, v, w if weighted else 1)
-            events.append(event(kinds.EDGE_ADDITION, u, v, w if weighted else 1))
-        solver.updateBatch(events)
+            tell(event(kinds.EDGE_ADDITION, u, v, w if weighted else 1))
+        if events:
+            solver.updateBatch(events)
 
     def answer() -> Any:
         return list(

@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -9,11 +10,13 @@ from tests.support.inline import InlineClient
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+# The oracles make millions of objects, and numba leaves a large heap for each collection to walk.
+gc.set_threshold(100_000)
 
 ROOT = Path(__file__).parent.parent
 LOCAL = ["1 thread", "2 threads"]
 IN_PROCESS = [*LOCAL, "3 inline shards"]
-CLUSTERS = [pytest.param(name, marks=pytest.mark.cluster) for name in ("3 workers", "2x2 workers")]
+CLUSTERS = ["3 workers", "2x2 workers"]
 PLACES = {"local": LOCAL, "in_process": IN_PROCESS, "one_cluster": LOCAL + CLUSTERS[:1]}
 
 
@@ -67,11 +70,17 @@ def place(request, monkeypatch):
 
 
 def pytest_generate_tests(metafunc):
-    """`place` is every place, unless a mark says otherwise."""
+    """`place` is every place, unless a mark says otherwise. Only `make test-all` takes them all."""
     if "place" in metafunc.fixturenames:
-        marks = (mark.name for mark in metafunc.definition.iter_markers())
+        marks = {mark.name: mark.args for mark in metafunc.definition.iter_markers()}
         places = next((PLACES[name] for name in marks if name in PLACES), IN_PROCESS + CLUSTERS)
-        metafunc.parametrize("place", places, indirect=True)
+        usual = marks.get("usually_on", IN_PROCESS + CLUSTERS[:1])
+
+        def marked(name):
+            extra = [pytest.mark.thorough] * (name not in usual)
+            return pytest.param(name, marks=[pytest.mark.cluster] * (name in CLUSTERS) + extra)
+
+        metafunc.parametrize("place", list(map(marked, places)), indirect=True)
 
 
 @pytest.fixture

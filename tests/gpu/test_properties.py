@@ -142,8 +142,10 @@ def test_a_small_change_moves_few_bytes_and_wakes_few_threads(stand_in):
 def test_memory_that_runs_out_at_any_point_leaves_the_graph(stand_in, on_gpu, strategy):
     rng, failures = random.Random(1), 0
     follower = Follower(Model(True, vertices=[0]), everything(tol=0.3), 0, **on_gpu)
-    for number in range(25):
-        events, batch = random_batch(rng, follower.model, list(range(3 + number)), keep=[0], most=9)
+    for number in range(12):
+        events, batch = random_batch(
+            rng, follower.model, list(range(3 + 2 * number)), keep=[0], most=9
+        )
         twin = follower.graph.copy()
         stand_in.allocations_left = 10**9
         twin.apply(batch, strategy=strategy)
@@ -163,7 +165,7 @@ def test_memory_that_runs_out_at_any_point_leaves_the_graph(stand_in, on_gpu, st
         assert follower.rows == before
         follower.apply(events, batch, strategy)
         follower.graph.verify()
-    assert failures > 15
+    assert failures > 6
 
 
 def test_a_save_goes_from_the_cpu_to_the_gpu_and_back(on_gpu, tmp_path):

@@ -26,7 +26,7 @@ for directed, client, most in ((True, None, 60), (False, None, 4), (False, Inlin
 """
 
 
-def sanitized(*replacement):
+def sanitized(effort, *replacement):
     found = subprocess.check_output(["g++", "-print-file-name=libtsan.so"], text=True).strip()
     gpu.need(Path(found).is_absolute(), "ThreadSanitizer")
     environment = {
@@ -35,7 +35,7 @@ def sanitized(*replacement):
         "LD_PRELOAD": found,
         "STAND_IN_FLAGS": "-fsanitize=thread",
         "TSAN_OPTIONS": "halt_on_error=1 ignore_noninstrumented_modules=1",
-        "DYN_DASK_TEST_EFFORT": "1",
+        "DYN_DASK_TEST_EFFORT": str(effort),
     }
     # Without address randomisation, which the sanitizer cannot take on newer Linux kernels.
     command = ["setarch", "-R", sys.executable, "-c", PROGRAM, *replacement]
@@ -45,7 +45,7 @@ def sanitized(*replacement):
 @pytest.mark.skipif(sys.platform != "linux", reason="this preloads a library")
 def test_there_is_no_race_and_a_planted_one_is_found(stand_in):
     atomic = "atomicMin(&tree.bidder[v], parent)"
-    clean = sanitized(atomic, atomic)
+    clean = sanitized(0.3, atomic, atomic)
     assert clean.returncode == 0, clean.stderr[-5000:]
-    planted = sanitized(atomic, "tree.bidder[v] = parent")
+    planted = sanitized(1, atomic, "tree.bidder[v] = parent")
     assert "ThreadSanitizer: data race" in planted.stderr

@@ -41,17 +41,19 @@ def test_a_failed_member_does_not_leave_the_others_waiting(rank):
 
 @pytest.mark.large
 @pytest.mark.timeout(1200)
-def test_the_small_tests_with_bounds_checks_on():
+@pytest.mark.parametrize(
+    "paths",
+    [
+        "tests/store tests/properties/test_shortest_paths.py",
+        pytest.param("tests/properties", marks=pytest.mark.thorough),
+    ],
+)
+def test_the_small_tests_with_bounds_checks_on(paths):
     """This also checks that each kernel is always given the same types."""
-    command = [sys.executable, "-m", "pytest", "-qx", "-p", "no:cacheprovider"]
-    command += [
-        "-m",
-        "not large and not cluster",
-        "tests/store",
-        "tests/properties",
-        "--durations=9",
-    ]
-    environment = {**os.environ, "NUMBA_BOUNDSCHECK": "1", "DYN_DASK_TEST_EFFORT": "0.2"}
+    command = [sys.executable, "-m", "pytest", "-qx", "-p", "no:cacheprovider", *paths.split()]
+    command += ["-m", "not large and not cluster and not thorough"]
+    environment = {**os.environ, "NUMBA_BOUNDSCHECK": "1", "DYN_DASK_TEST_EFFORT": "0.1"}
+    environment["NUMBA_OPT"] = "0"  # Compiling is most of the time.
     result = subprocess.run(command, env=environment, cwd=ROOT, capture_output=True, text=True)
     assert result.returncode == 0, result.stdout[-5000:]
 

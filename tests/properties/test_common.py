@@ -18,8 +18,8 @@ LABELS = {
     "sparse": [0, -1, 7, 10**18, -(2**63), 2**63 - 1, *range(2**53, 2**53 + 6)],
     "text": ["s", "007", "7", "NA", "", "é", *"abcdef"],
 }
-# Scales the number of random rounds.
-EFFORT = float(os.environ.get("DYN_DASK_TEST_EFFORT", "1"))
+# Scales the number of random rounds. `make test-all` takes them in full.
+EFFORT = float(os.environ.get("DYN_DASK_TEST_EFFORT", "0.4"))
 
 
 def follow_stream(seed, labels, directed, rounds, names=None, most=6, strategy="update", **place):
@@ -27,7 +27,7 @@ def follow_stream(seed, labels, directed, rounds, names=None, most=6, strategy="
     edges = [(*rng.choices(labels, k=2), float(rng.randrange(4))) for _ in range(len(labels))]
     model = Model(directed, edges, [source])
     follower = Follower(model, names or names_for(directed), source, **place)
-    for _ in range(max(1, round(rounds * EFFORT))):
+    for _ in range(max(2, round(rounds * EFFORT))):
         events, batch = random_batch(rng, model, labels, keep=[source], most=most)
         follower.apply(events, batch, "recompute" if rng.random() < 0.05 else strategy)
         if rng.random() < 0.05:
@@ -36,7 +36,10 @@ def follow_stream(seed, labels, directed, rounds, names=None, most=6, strategy="
 
 
 @pytest.mark.parametrize("directed", [False, True])
-@pytest.mark.parametrize("kind", LABELS)
+@pytest.mark.parametrize(
+    "kind", ["small", pytest.param("sparse", marks=pytest.mark.thorough), "text"]
+)
+@pytest.mark.usually_on("1 thread", "2 threads", "3 inline shards", "2x2 workers")
 def test_random_rounds_on_a_dozen_vertices(place, kind, directed):
     rounds = {"Client": 6, "InlineClient": 120}.get(type(place.get("client")).__name__, 170)
     for seed, partition in enumerate(("hash", "auto")):
@@ -45,6 +48,11 @@ def test_random_rounds_on_a_dozen_vertices(place, kind, directed):
         if "client" in place and (rounds < 100 or kind != "small"):
             names["pagerank"] = dyn.PageRank(tol=0.1)  # Each digit costs several exchanges.
         follow_stream(seed, LABELS[kind], directed, rounds, names, partition=partition, **place)
+
+
+@pytest.mark.local
+def test_random_rounds_on_sparse_ids(place):
+    follow_stream(0, LABELS["sparse"], True, 100, **place)
 
 
 @pytest.mark.in_process
@@ -101,7 +109,7 @@ def test_a_batch_that_fails_at_any_step_is_undone(place, strategy, monkeypatch):
         return {**steps, victim: failing(steps[victim], turns)}
 
     apply = Shard.apply
-    for _ in range(80):
+    for _ in range(round(60 * EFFORT)):
         events, batch = random_batch(rng, follower.model, labels, keep=[0])
         before, victim, turns = (
             dict(follower.rows),

@@ -132,7 +132,15 @@ def test_strong_components_need_a_directed_graph():
 
 @pytest.mark.large
 @pytest.mark.one_cluster
-@pytest.mark.parametrize("name", ["snap/p2p-Gnutella31.txt", "snap/ca-GrQc.txt", "road/cal.cedge"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        pytest.param("snap/p2p-Gnutella31.txt", marks=pytest.mark.thorough),
+        "snap/ca-GrQc.txt",
+        "road/cal.cedge",
+    ],
+)
+@pytest.mark.usually_on("2 threads", "3 workers")
 def test_real_graphs(data, place, name):
     directed, options = public_data.GRAPHS[name]
     model, rng = public_data.model_of(data / name, directed), random.Random(name)
@@ -145,6 +153,7 @@ def test_real_graphs(data, place, name):
 
 @pytest.mark.large
 @pytest.mark.one_cluster
+@pytest.mark.usually_on("2 threads")
 def test_a_real_stream_of_insertions_and_deletions(data, place):
     file, size = data / "temporal/munmun_digg.undo.0.1.seq", 20_000
     rows = (map(int, row) for row in public_data.table(file))
@@ -181,7 +190,7 @@ def assert_same_groups(labels, expected):
 
 
 @pytest.mark.large
-@pytest.mark.parametrize("threads", [1, 2])
+@pytest.mark.parametrize("threads", [pytest.param(1, marks=pytest.mark.thorough), 2])
 def test_a_path_of_a_million_vertices(threads):
     size = 1_000_000
     ids = np.arange(size)

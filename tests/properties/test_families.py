@@ -44,6 +44,7 @@ def test_the_result_of_a_path_property():
 
 
 @pytest.mark.cluster
+@pytest.mark.thorough
 def test_the_pipeline_runs_on_workers_that_cannot_import_it():
     command = [sys.executable, widest_path.__file__, "2"]
     output = subprocess.run(command, capture_output=True, text=True, check=True).stdout
@@ -57,6 +58,7 @@ class StrongTies(dyn.ForestProperty):
 
 
 @pytest.mark.one_cluster
+@pytest.mark.usually_on("2 threads")
 def test_a_forest_property(place):
     def is_cheapest(snapshot, forest):
         graph = networkx(snapshot, StrongTies.cost)
@@ -77,6 +79,7 @@ class Squared(dyn.IterativeProperty):
 
 
 @pytest.mark.one_cluster
+@pytest.mark.usually_on("2 threads")
 def test_an_iterative_property(place):
     def ranks(snapshot, _):
         return nx.pagerank(networkx(snapshot, Squared.strength), 0.5, tol=1e-13)
@@ -91,6 +94,7 @@ class Channels(dyn.LocalProperty):
 
 
 @pytest.mark.one_cluster
+@pytest.mark.usually_on("2 threads")
 def test_a_local_property(place):
     def is_proper(snapshot, channels):
         color = dict(rows_of(channels.to_pandas()))
@@ -121,6 +125,7 @@ def test_rules_that_differ_only_in_a_value_get_their_own_code():
 
 
 @pytest.mark.one_cluster
+@pytest.mark.usually_on("2 threads")
 def test_a_rule_that_improves_along_an_edge_is_refused_and_undone(place):
     with dyn.Graph.from_edges([0, 1], [1, 2], **place) as graph:
         paths = graph.track(Tolled(0, 1))

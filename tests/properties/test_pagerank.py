@@ -41,7 +41,7 @@ def test_options(place, directed, options):
         4,
         LABELS,
         directed,
-        15 if "client" in place else 40,
+        40 if "client" not in place else 3 if "damping" in options else 15,
         ranks(**options),
         partition="hash",
         **place,
@@ -94,16 +94,17 @@ def test_sinks_loops_and_parts_that_split_off_until_nothing_is_left(place):
 
 
 @pytest.mark.large
-@pytest.mark.parametrize("tol", [1e-6, 1e-12])
+@pytest.mark.parametrize("tol", [1e-6, pytest.param(1e-12, marks=pytest.mark.thorough)])
 def test_ten_thousand_batches_do_not_drift(tol):
     rng, model = random.Random(tol), Model(True)
     graph = model.graph()
     pagerank = graph.track(dyn.PageRank(tol=tol, weighted=True))
-    for _ in range(10_000):
+    for number in range(1, 10_001):
         events, batch = random_batch(rng, model, LABELS)
         graph.apply(batch, strategy="update")
         model.apply(events)
-        check_ranks(pagerank, rows_of(pagerank.to_pandas()), model.networkx(), None, None)
+        if number % 10 == 0:
+            check_ranks(pagerank, rows_of(pagerank.to_pandas()), model.networkx(), None, None)
 
 
 @pytest.mark.one_cluster

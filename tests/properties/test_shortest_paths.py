@@ -144,6 +144,7 @@ def test_the_verifier_finds_a_planted_fault(field, vertex, value, fault):
 
 @pytest.mark.large
 @pytest.mark.parametrize("name", ["road/rome99.gr", "road/cal.cedge", "snap/wiki-Vote.txt.gz"])
+@pytest.mark.usually_on("2 threads", "3 workers")
 def test_real_graphs(data, place, name):
     directed, options = public_data.GRAPHS[name]
     model, rng = public_data.model_of(data / name, directed), random.Random(name)

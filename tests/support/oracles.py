@@ -106,13 +106,10 @@ def permanence_of(graph, cover):
         pull = max([1, *(len(members & (set(around) - inside)) for members in cover)])
         scores[v] = -1.0 if around and not inside else 0.0
         for members in filter(inside.intersection, own):
-            share, among = (
-                sum(1 / shared[u] for u in inside & members),
-                graph.subgraph(inside & members),
-            )
-            scores[v] += share / (pull * len(around)) - (1 - nx.density(among)) * share / len(
-                inside
-            )
+            among = inside & members
+            share, pairs = sum(1 / shared[u] for u in among), len(among) * (len(among) - 1)
+            density = sum(len(among.intersection(graph[u])) for u in among) / (pairs or 1)
+            scores[v] += share / (pull * len(around)) - (1 - density) * share / len(inside)
     return scores
 
 
