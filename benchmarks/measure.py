@@ -112,7 +112,7 @@ def time_batches(graph: dyn.Graph, stream: Stream, size: int) -> list[float]:
 
 def time_scratch(graph: dyn.Graph, make: Callable[[], dyn.Property]) -> float:
     samples = []
-    for _ in range(REPEATS):
+    while len(samples) < 3 or (len(samples) < 9 and sum(samples) < _SECONDS):
         samples.append(seconds_of(graph.track, make(), name="afresh"))
         graph.untrack("afresh")
     return median(samples)

@@ -6,7 +6,8 @@ other as it finds what hangs on them. The limits are counts, so that all shards 
 
 A limit that is too high costs little, since the update is abandoned on the way. One that is too low
 recomputes what was cheap, and never finds out. So the switch takes the highest of its recent
-estimates, and relaxes a limit whenever it has been hit.
+estimates, and relaxes a limit whenever it has been hit. One change can cost as much as thousands, so
+it also forgets what it learned of selected changes once about as many have been cheap.
 """
 
 from collections import deque
@@ -33,6 +34,7 @@ class Switch:
         # The break-even points: in affected vertices per vertex, and selected changes per item.
         self._affected = deque([break_even], _MEMORY)
         self._selected: deque[float] = deque(maxlen=_MEMORY)
+        self._costly = 0  # The changes selected by the update that gave the last estimate.
         self._set_limits(vertices, size)
 
     def scratch_seconds(self, size: int) -> float:
@@ -43,16 +45,18 @@ class Switch:
         return RECOMPUTE if changes > edges + SMALL else self._order
 
     def learn(self, work: Work, seconds: float, vertices: int, size: int) -> None:
+        share = seconds / self.scratch_seconds(size)
         if work.strategy == "recompute":
             self._seconds_per_item = (self._seconds_per_item + work.scratch / max(size, SMALL)) / 2
             if self._selected:
                 self._selected.append(max(self._selected) * _RELAX)
-        elif work.affected > SMALL:
-            share = seconds / (self._seconds_per_item * size)
-            if share > _TELLING:
-                self._affected.append(work.affected / share / max(vertices, 1))
-                if work.selected:
-                    self._selected.append(work.selected / share / size)
+        elif work.affected > SMALL and share > _TELLING:
+            self._affected.append(work.affected / share / max(vertices, 1))
+            if work.selected:
+                self._selected.append(work.selected / share / size)
+                self._costly = work.selected
+        elif self._selected and 2 * work.selected >= self._costly:
+            self._selected.clear()
         elif self._size / 2 <= size <= 2 * self._size:
             return
         self._set_limits(vertices, size)

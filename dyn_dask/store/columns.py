@@ -92,7 +92,7 @@ def is_plain_integer(text: str) -> bool:
 
 
 def label_column(values: Column, what: str) -> Array:
-    if type(values) is np.ndarray and values.dtype is _INT64 and values.ndim == 1:
+    if type(values) is np.ndarray and values.dtype == _INT64 and values.ndim == 1:
         return values
     if isinstance(values, list | tuple):
         return _labels_from_objects(values, what)
@@ -107,7 +107,7 @@ def label_column(values: Column, what: str) -> Array:
 
 def weight_column(values: Column, what: str) -> Array:
     """Weights as float64, which `check_finite` has yet to see."""
-    if type(values) is np.ndarray and values.dtype is _FLOAT64 and values.ndim == 1:
+    if type(values) is np.ndarray and values.dtype == _FLOAT64 and values.ndim == 1:
         return values
     array = one_dimensional(values, what)
     if array.dtype.kind not in "iufb":

@@ -32,6 +32,9 @@ class DuplicateEdgeError(DynDaskError):
 class Store(BaseStore):
     """The edges of one shard in host memory, and the journal of the last batch."""
 
+    # True spares the search for a negative weight, from loading until the first batch.
+    _none_negative = False
+
     def __init__(
         self,
         edges: Edges,
@@ -46,6 +49,7 @@ class Store(BaseStore):
         super().__init__(size, directed, team, placement)
         self.alive[:] = alive
         self.changes = _NO_CHANGES
+        self._none_negative = bool(edges.weight.min(initial=0) >= 0)
 
         def pool(*columns: Array) -> Adjacency:
             degrees = np.zeros(size, np.int64)
@@ -88,7 +92,7 @@ class Store(BaseStore):
         self.graph = self.graph._replace(owner=self.owners)
 
     def apply(self, events: Edges) -> EdgeCounts:
-        n = len(events.source)
+        n, self._none_negative = len(events.source), False
         net = NetChanges(np.empty(4 * n, np.int32), np.empty(n, np.int32), np.empty(n), np.empty(n))
         n, *counts = self.team.run(n, kernels.reduce_events, self.graph, events, net)
         source, target, new = net.source[:n], net.target[:n], net.new[:n]
@@ -128,6 +132,8 @@ class Store(BaseStore):
         return int(self.graph.outgoing.block["degree"].argmax())
 
     def negative_edge(self) -> tuple[int, int, float] | None:
+        if self._none_negative:
+            return None
         u, slot = kernels.lightest_slot(self.graph.outgoing)
         if slot == NO_SLOT or self.graph.outgoing.weight[slot] >= 0:
             return None

@@ -36,6 +36,13 @@ def test_one_slow_update_or_many_tiny_ones_lower_no_limit():
     assert limits(switch) == (500_000, 500_000)
 
 
+def test_rare_costly_updates_among_cheap_ones_leave_large_batches_to_update():
+    switch = Switch(0.5, 1.0, VERTICES, SIZE)
+    for affected, seconds in [(50_000, 0.1), (900, 0.003), (900, 0.003)] * 5 + [(50_000, 0.1)]:
+        switch.learn(Work("update", affected, 0, 0, selected=130), seconds, VERTICES, SIZE)
+        assert limits(switch) == pytest.approx((500_000, 500_000), abs=1)
+
+
 def test_the_limits_grow_with_the_graph():
     switch = Switch(0.5, 0.001, 2, 3)
     assert limits(switch) == (SMALL, SMALL)

@@ -71,6 +71,13 @@ def test_a_bad_asynchrony(hops):
         dyn.ShortestPaths(0, asynchrony=hops)
 
 
+def test_a_negative_weight_that_came_in_a_batch_is_found(place):
+    with dyn.Graph.from_edges([0], [1], **place) as graph:
+        graph.apply(dyn.Batch(insert=([1], [2], [-1.0])))
+        with pytest.raises(dyn.InputError, match=r"edge \(1, 2\) has weight -1"):
+            graph.track(dyn.ShortestPaths(0))
+
+
 def test_queries():
     graph = dyn.Graph.from_edges([10**18, 2], [2, 3], [0.5, 0.25], vertices=[9])
     paths = graph.track(dyn.ShortestPaths(10**18))
