@@ -153,7 +153,10 @@ def _read(path: Path, threads: int | None) -> tuple[float, float, int]:
     ours(path.with_name("tiny.txt"))
     with PeakMemory() as peak:
         ours()
-    return median_seconds(ours), median_seconds(theirs), peak.bytes
+    theirs()
+    return *np.median(
+        [(seconds_of(ours), seconds_of(theirs)) for _ in range(7)], axis=0
+    ), peak.bytes
 
 
 def _start(_: Plan) -> Figures:

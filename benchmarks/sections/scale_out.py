@@ -1,5 +1,6 @@
 """Shortest paths on worker processes: what travels, what each holds, and how long it takes."""
 
+import tracemalloc
 from collections.abc import Iterator
 from statistics import median
 from typing import Any
@@ -21,7 +22,7 @@ from benchmarks.sheet import Goal, Sheet
 from benchmarks.workloads import Stream
 from dyn_dask.engines.dask.cluster import local_cluster
 
-_WORKERS, _BATCHES = (1, 2, 4, 8), 5
+_WORKERS, _BATCHES = (1, 2, 4, 8), 3
 
 
 def sheets(plan: Plan) -> Iterator[Sheet]:
@@ -57,9 +58,14 @@ def _on_workers(client: Client, function: Any) -> Any:
 def _counts(stream: Stream, size: int, workers: int) -> dict[str, float]:
     with local_cluster(workers) as client:
         warm_up(["sssp"], stream.directed, client=client, threads=1)
-        before, own = _on_workers(client, resident_bytes), resident_bytes()
+        before = _on_workers(client, resident_bytes)
+        tracemalloc.start()
         graph = loaded(stream, ["sssp"], client=client, threads=1)
-        grown, own = _on_workers(client, resident_bytes) - before, resident_bytes() - own
+        grown, own = (
+            _on_workers(client, resident_bytes) - before,
+            tracemalloc.get_traced_memory()[0],
+        )
+        tracemalloc.stop()
         time_batch(graph, stream.advance(size))
         sent = _on_workers(client, _sent)
         reports = [graph.apply(dyn.Batch(*stream.advance(size))) for _ in range(_BATCHES)]
@@ -83,7 +89,7 @@ def _large_batches(plan: Plan) -> list[float]:
             loaded(stream, ["sssp"], threads=2),
             loaded(stream, ["sssp"], client=client, threads=1),
         )
-        batches = (stream.advance(size) for _ in range(9))
+        batches = (stream.advance(size) for _ in range(7))
         samples = [[time_batch(graph, batch) for graph in graphs] for batch in batches]
         graphs[1].verify()
         vertices = graphs[0].vertices()

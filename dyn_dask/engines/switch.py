@@ -6,8 +6,8 @@ other as it finds what hangs on them. The limits are counts, so that all shards 
 
 A limit that is too high costs little, since the update is abandoned on the way. One that is too low
 recomputes what was cheap, and never finds out. So the switch takes the highest of its recent
-estimates, and relaxes a limit whenever it has been hit. One change can cost as much as thousands, so
-it also forgets what it learned of selected changes once about as many have been cheap.
+estimates, and relaxes a limit whenever it has been hit. One change can cost as much as thousands,
+so it also forgets what it learned of selected changes once about as many have been cheap.
 """
 
 from collections import deque

@@ -41,7 +41,10 @@ def to_others(rows: Array) -> Outbox:
 def to_owners(store: BaseStore, vertices: Array, rows: Array) -> Outbox:
     """Each row, addressed to the owner of its vertex."""
     owners = store.owners[vertices]
-    return {int(shard): rows[owners == shard] for shard in np.flatnonzero(np.bincount(owners))}
+    return {
+        int(shard): rows.compress(owners == shard, axis=0)
+        for shard in np.flatnonzero(np.bincount(owners))
+    }
 
 
 def from_all(value: Any) -> Steps[list[Any]]:

@@ -7,7 +7,7 @@ then merged a block at a time, in the order in which they came.
 import numpy as np
 
 from dyn_dask.parallel.arrays import Array
-from dyn_dask.parallel.intrinsics import prefetch, stack_array
+from dyn_dask.parallel.intrinsics import LANES, first_match, prefetch, stack_array
 from dyn_dask.parallel.jit import helper, kernel
 from dyn_dask.parallel.team import Thread, barrier, share
 from dyn_dask.store import hubs
@@ -37,7 +37,7 @@ def fill(thread: Thread, graph: Topology, edges: Edges, rule: int, clash: Array)
 
     `clash[0]` receives the two ends of an edge that `rule` refuses, or whose sum is not finite.
     """
-    rows = stack_array(_GROUP, np.int64)
+    rows, places = stack_array(_GROUP, np.int64), stack_array(_GROUP, np.int64)
     tails, heads = stack_array(_GROUP, np.int32), stack_array(_GROUP, np.int32)
     for backward in range(2):
         adjacency, row = graph.incoming if backward else graph.outgoing, 0
@@ -47,9 +47,13 @@ def fill(thread: Thread, graph: Topology, edges: Edges, rule: int, clash: Array)
                 prefetch(adjacency.block, tails[i])
             for i in range(count):
                 block = adjacency.block[tails[i]]
-                slot = block.start + block.degree
-                adjacency.neighbor[slot], adjacency.weight[slot] = heads[i], edges.weight[rows[i]]
+                places[i] = slot = block.start + block.degree
                 block.degree += 1
+                prefetch(adjacency.neighbor, slot)
+                prefetch(adjacency.weight, slot)
+            for i in range(count):
+                adjacency.neighbor[places[i]] = heads[i]
+                adjacency.weight[places[i]] = edges.weight[rows[i]]
     barrier(thread)
     start, stop = share(thread, len(graph.outgoing.block))
     for backward in range(1 + graph.directed):
@@ -59,13 +63,22 @@ def fill(thread: Thread, graph: Topology, edges: Edges, rule: int, clash: Array)
             if rule == _DISTINCT:
                 if block.capacity > HUB:
                     hubs.rebuild(hubs.index_of(adjacency, u), neighbors(adjacency, u))
-            elif block.degree > 1:
+            elif block.degree > 1 and (block.capacity > HUB or _has_repeat(adjacency, u)):
                 count, block.degree = block.degree, 0
                 for slot in range(block.start, block.start + count):
                     v = adjacency.neighbor[slot]
                     if not _merge(adjacency, u, v, adjacency.weight[slot], rule):
                         swap = backward if graph.directed else v < u
                         clash[0] = np.int64(v) << 32 | u if swap else np.int64(u) << 32 | v
+
+
+@helper
+def _has_repeat(adjacency: Adjacency, u: int) -> bool:
+    row, repeat = neighbors(adjacency, u), False
+    for first in range(0, len(row) - 1, LANES):
+        for i in range(first + 1, len(row)):
+            repeat |= first_match(row, first, i - first, row[i]) < LANES
+    return repeat
 
 
 @helper

@@ -6,11 +6,13 @@ import time
 import numpy as np
 import pandas as pd
 import pytest
+from dask.sizeof import sizeof
 from distributed import Client
 
 import dyn_dask as dyn
 from dyn_dask import synthetic
 from dyn_dask.engines.dask.cluster import connect, local_cluster
+from dyn_dask.engines.dask.resident import Turn
 from dyn_dask.formats import parquet
 from tests.support.follow import Follower
 from tests.support.inline import InlineClient
@@ -161,3 +163,7 @@ def test_a_graph_that_grows_from_one_vertex_is_shared_evenly(partition):
     for start in range(1, 3000, 50):
         graph.apply(dyn.Batch(insert=(range(start, start + 50), range(start - 1, start + 49))))
     assert np.bincount(graph._core.engine.partition.owner).max() <= 1.25 * 1000
+
+
+def test_dask_sees_the_size_of_a_post():
+    assert 800_000 < sizeof(Turn(0, {"sssp": {1: np.zeros(100_000)}})) < 810_000

@@ -146,3 +146,13 @@ def test_the_audit_finds_an_edge_whose_ends_disagree():
     graph._core.engine.shard.store.graph.outgoing.weight[0] = 4.0
     with pytest.raises(dyn.VerificationError, match="the store is damaged"):
         graph.verify()
+
+
+@pytest.mark.parametrize("degree", [2, 16, 17, 18, 33, 100])
+def test_a_repeat_is_merged_wherever_it_lies_in_a_row(degree):
+    for repeated in range(degree):
+        targets = [*range(1, degree + 1), repeated + 1]
+        graph = dyn.Graph.from_edges([0] * len(targets), targets, directed=True, duplicates="sum")
+        weights = dict(graph.to_pandas()[["target", "weight"]].to_numpy())
+        assert graph.num_edges == degree
+        assert weights == dict.fromkeys(targets, 1) | {repeated + 1: 2}

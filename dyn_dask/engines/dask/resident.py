@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 from weakref import WeakValueDictionary
 
 import dask.config
+from dask.sizeof import sizeof
 from dask.system import CPU_COUNT
 
 from dyn_dask import __version__
@@ -48,6 +49,10 @@ class Turn:
     post: Post | None
     outcome: Any = None
     rounds: int = 0
+
+    def __sizeof__(self) -> int:
+        """Dask goes by this in its accounts of memory and of transfers."""
+        return sizeof((self.post, self.outcome))
 
 
 _RESIDENTS: WeakValueDictionary[Address, "Resident"] = WeakValueDictionary()

@@ -157,7 +157,8 @@ class PathTree(State):
             if inbox is None:
                 break
             if inbox:
-                nodes.accept(np.concatenate(inbox))
+                for offers in inbox:
+                    nodes.accept(offers)
                 nodes.expand()
         settled = nodes.settled()
         for entries in (yield to_others(settled.compress(store.owned(settled["vertex"])))) or ():
