@@ -8,6 +8,8 @@ GPU := .venv-gpu/bin
 CUDA ?= $(shell nvidia-smi 2>/dev/null | sed -n 's/.*CUDA Version: \([0-9]*\).*/\1/p')
 COMMA := ,
 GPU_EXTRA := $(if $(CUDA),gpu-cu$(CUDA),emulation)
+# Packages are installed without bytecode, and each process would compile all that it imports.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test test-all test-gpu test-install lint bench peers clean
 

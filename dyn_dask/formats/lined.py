@@ -2,7 +2,8 @@
 
 import itertools
 import zlib
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 from dyn_dask.errors import InputError
@@ -56,7 +57,9 @@ class TextTable(Table):
                 return Extent.total(spans.extents)
             self._spans = None
         extents = []
-        for rows in self._text.rows():
+        blocks = self._text.rows()
+        # A pipe is not read ahead, since that could wait for ever.
+        for rows in _one_ahead(blocks) if self._text.stream.file.can_reread() else blocks:
             edges = convert(rows)
             extents.append(Extent.of(edges))
             yield edges
@@ -74,6 +77,15 @@ class TextTable(Table):
         bounds = [size * number // count for number in range(count + 1)]
         spans = (whole._replace(start=a, stop=b) for a, b in itertools.pairwise(bounds))
         return Spans([span.read for span in spans], [])
+
+
+def _one_ahead(blocks: Iterator[Rows]) -> Iterator[Rows]:
+    """Each block is read and split while the one before it is converted."""
+    with ThreadPoolExecutor(1) as pool:
+        coming = pool.submit(next, blocks, None)
+        while (rows := coming.result()) is not None:
+            coming = pool.submit(next, blocks, None)
+            yield rows
 
 
 class _Span(NamedTuple):

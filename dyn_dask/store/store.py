@@ -1,6 +1,8 @@
 """A shard's part of the graph: the edges of the vertices that it owns."""
 
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
 
 import numpy as np
 
@@ -59,8 +61,12 @@ class Store(BaseStore):
                 degrees[placement.owner != placement.shard] = 0
             return Adjacency.with_room_for(degrees)
 
-        outgoing = pool(edges.source) if directed else pool(edges.source, edges.target)
-        incoming = pool(edges.target) if directed else outgoing
+        if directed:
+            with ThreadPoolExecutor(2) as threads:
+                each: Any = threads.map if team.shares(len(edges.source)) else map
+                outgoing, incoming = each(pool, edges[:2])
+        else:
+            outgoing = incoming = pool(edges.source, edges.target)
         self.graph = Topology(outgoing, incoming, directed, self.shard, self.owners)
         rule, clash = loading.RULES.index(duplicates), np.full(1, -1)
         team.run(len(edges.source), loading.fill, self.graph, edges, rule, clash)

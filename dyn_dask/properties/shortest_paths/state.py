@@ -157,8 +157,7 @@ class PathTree(State):
             if inbox is None:
                 break
             if inbox:
-                for offers in inbox:
-                    nodes.accept(offers)
+                nodes.accept(np.concatenate(inbox))
                 nodes.expand()
         settled = nodes.settled()
         for entries in (yield to_others(settled.compress(store.owned(settled["vertex"])))) or ():
