@@ -2,8 +2,8 @@
 
 Each round expands about the nearest quarter of the frontier, found by sampling. Unlike the width
 of a bucket, a share needs no tuning to the weights. A round's vertices are independent, so threads
-share them and prefetch their edges, which a heap does not allow. With `Tree.hops` over one, a thread
-goes straight on to the near vertices that it has just improved, which spares rounds.
+share them and prefetch their edges, which a heap does not allow. With `Tree.hops` over one, a
+thread goes straight on to the near vertices that it has just improved, which spares rounds.
 
 The price is that a vertex may be expanded before its distance is final, and again later. On some
 inputs (many shortcuts along one path) that waste would grow quadratically. So it is counted, and
