@@ -161,6 +161,21 @@ def stack_array(_: Any, length: Any, dtype: Any) -> Any:
 
 
 @intrinsic
+def stretch(_: Any, array: Any, start: Any, count: Any) -> Any:
+    """`array[start : start + count]` of a contiguous array that has them all. It clips nothing."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        address = _element(context, builder, signature, args, check=False)
+        if context.enable_boundscheck:
+            length = context.make_array(array)(context, builder, args[0]).nitems
+            end, beyond = builder.add(args[1], args[2]), builder.add(length, length.type(1))
+            cgutils.do_boundscheck(context, builder, end, beyond)
+        return _array_at(context, builder, array, address, args[2])
+
+    return array(array, types.intp, types.intp), emit
+
+
+@intrinsic
 def as_int32(_: Any, array: Any) -> Any:
     """The memory of a contiguous array of 8-byte items, seen as twice as many int32."""
     array_type = types.Array(types.int32, 1, "C")

@@ -27,18 +27,25 @@ import numpy as np
 from numba.core import event
 from numba.core.compiler_lock import global_compiler_lock
 
+from dyn_dask.parallel.indexing import Compiler
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_DEFAULTS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+_ANY_CODE = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+_DEFAULTS = {**_ANY_CODE, "pipeline_class": Compiler}
+_INLINED = {"forceinline": True, "no_cpython_wrapper": True}
 _ROOT = Path(__file__).parents[2]
 _IMPORT = re.compile(rb"^from (dyn_dask\.[\w.]+) import (\w+(?:, \w+)*)?", re.MULTILINE)
 
 
 def helper(function: Function) -> Function:
     """Compile a function that only kernels call. It is inlined into them."""
-    return cast(
-        Function, numba.njit(forceinline=True, no_cpython_wrapper=True, **_DEFAULTS)(function)
-    )
+    return cast(Function, numba.njit(**_INLINED, **_DEFAULTS)(function))
+
+
+def foreign_helper(function: Function) -> Function:
+    """A helper that a user may have written. In it a negative index counts from the end."""
+    return cast(Function, numba.njit(**_INLINED, **_ANY_CODE)(function))
 
 
 def slicing_helper(function: Function) -> Function:

@@ -111,7 +111,7 @@ def flush(thread: Thread, queue: Queue) -> None:
 @rare_helper
 def _copy(source: Array, start: int, target: Array, at: int, count: int) -> None:
     for i in range(count):
-        target[np.uint64(at + i)] = source[np.uint64(start + i)]
+        target[at + i] = source[start + i]
 
 
 @helper
@@ -156,6 +156,5 @@ def take_back(thread: Thread, frontier: Frontier, into: Array) -> int:
     count = min(frontier.waiting.counts[counter], len(into))
     frontier.waiting.counts[counter] -= count
     start = thread.rank * _STAGE + frontier.waiting.counts[counter]
-    for i in range(count):
-        into[i] = frontier.waiting.staged[start + i]
+    _copy(frontier.waiting.staged, start, into, 0, count)
     return count

@@ -16,7 +16,7 @@ from numba.extending import overload
 
 from dyn_dask.errors import InputError
 from dyn_dask.parallel.arrays import Array
-from dyn_dask.parallel.jit import helper, kernel
+from dyn_dask.parallel.jit import foreign_helper, kernel
 
 Function = Callable[..., Any]
 
@@ -70,7 +70,7 @@ def rule_for(owner: object, method: str, arity: int, guard: Function, *settings:
         cells = tuple(types.CellType(cell.cell_contents) for cell in function.__closure__ or ())
         function = types.FunctionType(function.__code__, dict(function.__globals__), closure=cells)
         try:
-            helper(function).compile(numba.float64(*[numba.float64] * arity))  # type: ignore[attr-defined]
+            foreign_helper(function).compile(numba.float64(*[numba.float64] * arity))  # type: ignore[attr-defined]
         except (numba.NumbaError, numba.core.errors.UnsupportedBytecodeError) as error:
             raise InputError(
                 f"{where} cannot be compiled; let it return a number, and use only numbers, math "
@@ -93,7 +93,7 @@ def _compile_evaluate(rule: Any, *numbers: Any) -> Function:
 
 def _compiled(name: str) -> Function:
     _, function, guard, settings = _KNOWN[name]
-    return helper(guard(helper(function), *settings) if guard else function)
+    return foreign_helper(guard(foreign_helper(function), *settings) if guard else function)
 
 
 def evaluated(rule: Array, weights: Array) -> Array:

@@ -7,7 +7,7 @@ takes constant amortised time: a short block is scanned, and a hub asks its inde
 import numpy as np
 
 from dyn_dask.parallel.arrays import Array
-from dyn_dask.parallel.intrinsics import LANES, first_match, prefetch
+from dyn_dask.parallel.intrinsics import LANES, first_match, prefetch, stretch
 from dyn_dask.parallel.jit import helper, rare_helper, slicing_helper
 from dyn_dask.store import hubs
 from dyn_dask.store.pool import (
@@ -40,7 +40,7 @@ def slots(adjacency: Adjacency, v: int) -> range:
 @slicing_helper
 def neighbors(adjacency: Adjacency, v: int) -> Array:
     block = adjacency.block[v]
-    return adjacency.neighbor[block.start : block.start + block.degree]
+    return stretch(adjacency.neighbor, block.start, block.degree)
 
 
 @helper
@@ -53,14 +53,8 @@ def prefetch_blocks(adjacency: Adjacency, vertices: Array, weighted: bool) -> No
         prefetch(adjacency.neighbor, block.start)
         prefetch(adjacency.neighbor, block.start + block.degree)
         if weighted:
-            prefetch_weights(adjacency, v)
-
-
-@helper
-def prefetch_weights(adjacency: Adjacency, v: int) -> None:
-    block = adjacency.block[v]
-    prefetch(adjacency.weight, block.start)
-    prefetch(adjacency.weight, block.start + block.degree)
+            prefetch(adjacency.weight, block.start)
+            prefetch(adjacency.weight, block.start + block.degree)
 
 
 @helper
@@ -77,22 +71,33 @@ def prefetch_onward(adjacency: Adjacency, slot: int, state: Array) -> None:
 
     It starts loading what `state` holds for the neighbour in a later slot, whoever's that is.
     """
-    later = np.uint64(min(slot + _ONWARD, len(adjacency.neighbor) - 1))
-    prefetch(state, np.uint32(adjacency.neighbor[later]))
+    prefetch(state, adjacency.neighbor[min(slot + _ONWARD, len(adjacency.neighbor) - 1)])
 
 
 @helper
 def prefetch_search(adjacency: Adjacency, u: int, v: int) -> None:
-    """Start loading what `find` will read. The record of u's block should be on its way."""
+    """Start loading what `find` and `append` touch. The record of u's block should be here."""
     block = adjacency.block[u]
     end = block.start + block.degree
     prefetch(adjacency.neighbor, end)
+    prefetch(adjacency.weight, end)
     if block.capacity > HUB:
         hubs.prefetch_entry(adjacency, u, v)
     else:
         prefetch(adjacency.neighbor, block.start)
         for slot in range(block.start + LANES, end, LANES):
             prefetch(adjacency.neighbor, slot)
+
+
+@helper
+def prefetch_removal(adjacency: Adjacency, u: int, v: int) -> None:
+    """Start loading the rest of what `remove` touches. `prefetch_search` came well before."""
+    block = adjacency.block[u]
+    if block.capacity <= HUB:
+        prefetch(adjacency.weight, _scan(adjacency, u, v))
+    elif block.degree:
+        hubs.prefetch_places(adjacency, u, v)
+        hubs.prefetch_entry(adjacency, u, adjacency.neighbor[block.start + block.degree - 1])
 
 
 @helper
@@ -103,6 +108,12 @@ def find(adjacency: Adjacency, u: int, v: int) -> int:
         index = hubs.index_of(adjacency, u)
         place = index[hubs.probe(index, row, v)]
         return NO_SLOT if place == hubs.VACANT else block.start + place
+    return _scan(adjacency, u, v)
+
+
+@helper
+def _scan(adjacency: Adjacency, u: int, v: int) -> int:
+    block, row = adjacency.block[u], neighbors(adjacency, u)
     for first in range(0, len(row), LANES):
         place = first_match(row, first, len(row) - first, v)
         if place < LANES:

@@ -1,7 +1,7 @@
 """The index of a hub: a linear-probing table from a neighbour to its place in the hub's block."""
 
 from dyn_dask.parallel.arrays import Array, next_slot, scatter, wraps_past
-from dyn_dask.parallel.intrinsics import as_int32, prefetch
+from dyn_dask.parallel.intrinsics import as_int32, prefetch, stretch
 from dyn_dask.parallel.jit import helper, rare_helper, slicing_helper
 from dyn_dask.store.pool import Adjacency
 
@@ -12,7 +12,7 @@ VACANT = -1
 def index_of(adjacency: Adjacency, hub: int) -> Array:
     block = adjacency.block[hub]
     end = block.start + block.capacity
-    return as_int32(adjacency.weight[end : end + block.capacity * 3 // 4])
+    return as_int32(stretch(adjacency.weight, end, block.capacity * 3 // 4))
 
 
 @helper
@@ -21,7 +21,18 @@ def prefetch_entry(adjacency: Adjacency, hub: int, neighbor: int) -> None:
     prefetch(index, scatter(neighbor, len(index)))
 
 
-@rare_helper
+@helper
+def prefetch_places(adjacency: Adjacency, hub: int, neighbor: int) -> None:
+    """Start loading the slots that a probe will compare. Its first entry should be here."""
+    index, start = index_of(adjacency, hub), adjacency.block[hub].start
+    entry = scatter(neighbor, len(index))
+    prefetch(adjacency.weight, start + index[entry])
+    while index[entry] != VACANT:
+        prefetch(adjacency.neighbor, start + index[entry])
+        entry = next_slot(entry, len(index))
+
+
+@helper
 def probe(index: Array, neighbors: Array, neighbor: int) -> int:
     """The entry that points at `neighbor`, or else the vacant one where it belongs."""
     entry = scatter(neighbor, len(index))

@@ -1,11 +1,11 @@
 """The kernels that read and write many edges at once.
 
-A batch is first reduced to its net changes, which only reads the store, and then written. The net
-changes are thus a complete journal before anything is touched. Writing them is idempotent: it is
-simply repeated after the pool has grown, and undone by writing the old weights.
+Events are written in their order, and the weight that each one replaces is noted. That is the
+journal, from which the batch is then reduced to its net changes. Writing a batch is idempotent: it
+is simply repeated after the pool has grown, and undone by writing the journal backwards.
 
-Both passes are bound by memory latency, so they work as pipelines: while one edge is handled, the
-block of a later one is on its way, and so is the record of a still later one's block.
+Writing is bound by memory latency, so it works as a pipeline: while one edge is handled, what later
+ones will touch is on its way, each in the order in which its addresses become known.
 """
 
 from typing import NamedTuple
@@ -21,6 +21,7 @@ from dyn_dask.store.adjacency import (
     append,
     copy_edges,
     find,
+    prefetch_removal,
     prefetch_search,
     remove,
     slots,
@@ -53,64 +54,60 @@ def owns(graph: Topology, v: int) -> bool:
 
 
 @kernel
-def reduce_events(
-    thread: Thread, graph: Topology, events: Edges, net: NetChanges
-) -> tuple[int, int, int, int, int]:
-    """Fill the front of `net` with what the events change, taken in order.
+def apply_events(
+    thread: Thread, graph: Topology, events: Edges, old: Array, net: NetChanges
+) -> tuple[bool, int, int, int, int, int]:
+    """Write the events, fill `old` with what they replace, and the front of `net` with the changes.
 
-    Returns the number of net changes; then, of the edges whose source this shard owns, how many
-    are inserted, deleted and reweighted, and how many deletions found nothing.
+    Returns whether a pool was too full for some; the number of net changes; and then, of the edges
+    whose source this shard owns, how many are inserted, deleted and reweighted, and how many
+    deletions found nothing. Members own disjoint vertices, so each block has one writer.
     """
-    start, stop = share(thread, len(events.source))
-    for first in range(start, stop, _GROUP):
-        _look_up(graph, events, net, first, min(stop, first + _GROUP))
+    barrier(thread)  # Nothing is written unless all have started, so `old` is all or nothing.
+    for backward in range(2):
+        _write_side(thread, graph, events, backward, old)
     barrier(thread)
     if thread.rank != 0:
-        return 0, 0, 0, 0, 0
-    ignored = _merge_repeats(graph, events, net)
+        return False, 0, 0, 0, 0, 0
+    ignored = _merge_repeats(graph, events, old, net)
     count = inserted = deleted = reweighted = 0
-    for i in range(len(events.source)):
-        old, new = net.old[i], net.new[i]
-        if old == new or (np.isnan(old) and np.isnan(new)):
-            continue
+    for i in range(len(old)):
+        new, mine = net.new[i], owns(graph, events.source[i])
+        came, went = np.isnan(old[i]), np.isnan(new)
+        differs = (old[i] != new) & (not came & went)
         net.source[count], net.target[count] = events.source[i], events.target[i]
-        net.old[count], net.new[count] = old, new
-        count += 1
-        if owns(graph, events.source[i]):
-            inserted += np.isnan(old)
-            deleted += np.isnan(new)
-            reweighted += not (np.isnan(old) or np.isnan(new))
-    return count, inserted, deleted, reweighted, ignored
+        net.old[count], net.new[count] = old[i], new
+        count += differs
+        inserted += differs & mine & came
+        deleted += differs & mine & went
+        reweighted += differs & mine & (not came | went)
+    full = graph.outgoing.ledger[0].full or graph.incoming.ledger[0].full
+    return full, count, inserted, deleted, reweighted, ignored
 
 
 @helper
-def _look_up(graph: Topology, events: Edges, net: NetChanges, start: int, stop: int) -> None:
-    """Note the stored weight of each event's edge, from whichever end this shard owns."""
-    found = stack_array(_GROUP, np.int64)
-    for i in range(start - 2 * _AHEAD, stop + _AHEAD):
-        if i + 2 * _AHEAD < stop:
-            adjacency, u, v = _near_end(graph, events, i + 2 * _AHEAD)
-            prefetch(adjacency.block, u)
-        if start <= i + _AHEAD < stop:
-            prefetch_search(*_near_end(graph, events, i + _AHEAD))
-        if start <= i < stop:
-            adjacency, u, v = _near_end(graph, events, i)
-            found[i - start] = slot = find(adjacency, u, v)
-            prefetch(adjacency.weight, max(slot, 0))
-        if start <= i - _AHEAD:
-            adjacency, slot = _near_end(graph, events, i - _AHEAD)[0], found[i - _AHEAD - start]
-            net.old[i - _AHEAD] = ABSENT if slot == NO_SLOT else adjacency.weight[slot]
+def _write_side(thread: Thread, graph: Topology, events: Edges, backward: int, old: Array) -> None:
+    """Write this member's events at their sources, or else at their targets."""
+    rows = stack_array(_GROUP, np.int64)
+    tails, heads = stack_array(_GROUP, np.int32), stack_array(_GROUP, np.int32)
+    adjacency, row = graph.incoming if backward else graph.outgoing, 0
+    while row < len(old):
+        row, count = take_group(thread, graph, events, backward, row, rows, tails, heads)
+        for i in range(-3 * _AHEAD, count):
+            if i + 3 * _AHEAD < count:
+                prefetch(adjacency.block, tails[i + 3 * _AHEAD])
+            if 0 <= i + 2 * _AHEAD < count:
+                prefetch_search(adjacency, tails[i + 2 * _AHEAD], heads[i + 2 * _AHEAD])
+            if 0 <= i + _AHEAD < count and np.isnan(events.weight[rows[i + _AHEAD]]):
+                prefetch_removal(adjacency, tails[i + _AHEAD], heads[i + _AHEAD])
+            if i >= 0:
+                replaced = _write(adjacency, tails[i], heads[i], events.weight[rows[i]])
+                if not (backward and owns(graph, heads[i])):
+                    old[rows[i]] = replaced
 
 
 @helper
-def _near_end(graph: Topology, events: Edges, i: int) -> tuple[Adjacency, int, int]:
-    if owns(graph, events.source[i]):
-        return graph.outgoing, events.source[i], events.target[i]
-    return graph.incoming, events.target[i], events.source[i]
-
-
-@helper
-def _merge_repeats(graph: Topology, events: Edges, net: NetChanges) -> int:
+def _merge_repeats(graph: Topology, events: Edges, old: Array, net: NetChanges) -> int:
     """Give each edge's last weight to its first event, void the others, and count the ignored.
 
     `net.source` is long enough to serve meanwhile as a hash table of first events.
@@ -126,7 +123,7 @@ def _merge_repeats(graph: Topology, events: Edges, net: NetChanges) -> int:
         while first >= 0 and (events.source[first] != u or events.target[first] != v):
             entry = next_slot(entry, len(table))
             first = table[entry]
-        net.new[i] = net.old[i]
+        net.new[i] = old[i]
         if first < 0:
             table[entry] = first = i
         ignored += np.isnan(weight) & np.isnan(net.new[first]) & owns(graph, u)
@@ -137,32 +134,6 @@ def _merge_repeats(graph: Topology, events: Edges, net: NetChanges) -> int:
 @helper
 def _home(events: Edges, i: int, entries: int) -> int:
     return scatter((events.source[i] << 32) + events.target[i], entries)
-
-
-@kernel
-def write_edges(thread: Thread, graph: Topology, edges: Edges) -> bool:
-    """Store each edge with its weight, or remove it if that is ABSENT. False if a pool is full.
-
-    Members own disjoint vertices, so each block has one writer.
-    """
-    rows = stack_array(_GROUP, np.int64)
-    tails, heads = stack_array(_GROUP, np.int32), stack_array(_GROUP, np.int32)
-    for backward in range(2):
-        adjacency = graph.incoming if backward else graph.outgoing
-        row = 0
-        while row < len(edges.source):
-            row, count = take_group(thread, graph, edges, backward, row, rows, tails, heads)
-            for i in range(-2 * _AHEAD, count):
-                if i + 2 * _AHEAD < count:
-                    prefetch(adjacency.block, tails[i + 2 * _AHEAD])
-                if 0 <= i + _AHEAD < count:
-                    block = adjacency.block[tails[i + _AHEAD]]
-                    prefetch(adjacency.weight, block.start + block.degree)
-                    prefetch_search(adjacency, tails[i + _AHEAD], heads[i + _AHEAD])
-                if i >= 0:
-                    _write(adjacency, tails[i], heads[i], edges.weight[rows[i]])
-    barrier(thread)
-    return not (graph.outgoing.ledger[0].full or graph.incoming.ledger[0].full)
 
 
 @helper
@@ -191,15 +162,17 @@ def take_group(
 
 
 @helper
-def _write(adjacency: Adjacency, u: int, v: int, weight: float) -> None:
+def _write(adjacency: Adjacency, u: int, v: int, weight: float) -> float:
+    """Give the edge a weight, or remove it for one that is not finite. Returns what it had."""
     slot = find(adjacency, u, v)
     if slot == NO_SLOT:
-        if not np.isnan(weight) and not append(adjacency, u, v, weight):
+        if weight < DROPPED and not append(adjacency, u, v, weight):
             adjacency.ledger[0].full = True
-    elif np.isnan(weight):
+        return ABSENT
+    old, adjacency.weight[slot] = adjacency.weight[slot], weight
+    if not weight < DROPPED:
         remove(adjacency, u, slot)
-    else:
-        adjacency.weight[slot] = weight
+    return old
 
 
 @kernel
@@ -213,14 +186,16 @@ def count_ascending(adjacency: Adjacency) -> int:
 
 
 @kernel
-def lightest_slot(adjacency: Adjacency) -> tuple[int, int]:
-    """The vertex and the slot of the least weight; NO_SLOT if there is no edge."""
-    vertex, lightest, least = 0, NO_SLOT, np.inf
-    for u in range(len(adjacency.block)):
+def find_lightest(thread: Thread, adjacency: Adjacency, lightest: Edges) -> None:
+    """Lower each member's row of `lightest` to the lightest edge of its share of the vertices."""
+    start, stop = share(thread, len(adjacency.block))
+    least = lightest.weight[thread.rank]
+    for u in range(start, stop):
         for slot in slots(adjacency, u):
             if adjacency.weight[slot] < least:
-                vertex, lightest, least = u, slot, adjacency.weight[slot]
-    return vertex, lightest
+                lightest.weight[thread.rank] = least = adjacency.weight[slot]
+                lightest.source[thread.rank] = u
+                lightest.target[thread.rank] = adjacency.neighbor[slot]
 
 
 @kernel

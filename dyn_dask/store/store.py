@@ -10,9 +10,9 @@ from dyn_dask.errors import DynDaskError
 from dyn_dask.parallel.arrays import Array, grown
 from dyn_dask.parallel.team import Team
 from dyn_dask.store import kernels, loading
-from dyn_dask.store.adjacency import NO_SLOT
 from dyn_dask.store.base import BaseStore, EdgeCounts, Placement
 from dyn_dask.store.edits import (
+    NO_EDGES,
     NO_VERTICES,
     Edges,
     NetChanges,
@@ -25,6 +25,8 @@ from dyn_dask.store.pool import Adjacency
 # Edges listed at a time by a pass over the whole store, which bounds the memory that it needs.
 _PASS_EDGES = 1 << 20
 _NO_CHANGES = NetChanges(NO_VERTICES, NO_VERTICES, np.zeros(0), np.zeros(0))
+# Opens the journal until the kernel has run, which an interrupt may come before or after.
+_UNWRITTEN = -np.inf
 
 
 class DuplicateEdgeError(DynDaskError):
@@ -33,9 +35,6 @@ class DuplicateEdgeError(DynDaskError):
 
 class Store(BaseStore):
     """The edges of one shard in host memory, and the journal of the last batch."""
-
-    # True spares the search for a negative weight, from loading until the first batch.
-    _none_negative = False
 
     def __init__(
         self,
@@ -50,8 +49,7 @@ class Store(BaseStore):
         size = len(alive)
         super().__init__(size, directed, team, placement)
         self.alive[:] = alive
-        self.changes = _NO_CHANGES
-        self._none_negative = bool(edges.weight.min(initial=0) >= 0)
+        self.changes, self._journal = _NO_CHANGES, NO_EDGES
 
         def pool(*columns: Array) -> Adjacency:
             degrees = np.zeros(size, np.int64)
@@ -88,7 +86,7 @@ class Store(BaseStore):
         return self
 
     def begin(self, vertices: VertexChanges) -> None:
-        self.changes = _NO_CHANGES
+        self.changes, self._journal = _NO_CHANGES, NO_EDGES
         if vertices.size > len(self.alive):
             self._replace_pools(lambda old: Adjacency(grown(old.block, vertices.size), *old[1:]))
         super().begin(vertices)
@@ -98,17 +96,18 @@ class Store(BaseStore):
         self.graph = self.graph._replace(owner=self.owners)
 
     def apply(self, events: Edges) -> EdgeCounts:
-        n, self._none_negative = len(events.source), False
-        net = NetChanges(np.empty(4 * n, np.int32), np.empty(n, np.int32), np.empty(n), np.empty(n))
-        n, *counts = self.team.run(n, kernels.reduce_events, self.graph, events, net)
-        source, target, new = net.source[:n], net.target[:n], net.new[:n]
-        self.changes = NetChanges(source, target, net.old[:n], new)
-        self._write(Edges(source, target, new))
-        return EdgeCounts(*counts)
+        old = np.empty(len(events.source))
+        old[:1] = _UNWRITTEN
+        self._journal = Edges(events.source, events.target, old)
+        self.changes, counts = self._write(events, old)
+        return counts
 
     def undo(self) -> None:
-        self._write(Edges(*self.changes[:3]))
-        self.changes = _NO_CHANGES
+        old = self._journal.weight
+        if len(old) and old[0] != _UNWRITTEN:
+            backwards = Edges(*(column[::-1].copy() for column in self._journal))
+            self._write(backwards, np.empty(len(old)))
+        self.changes, self._journal = _NO_CHANGES, NO_EDGES
         super().undo()
 
     def weights(self, source: Array, target: Array) -> Array:
@@ -138,19 +137,23 @@ class Store(BaseStore):
         return int(self.graph.outgoing.block["degree"].argmax())
 
     def negative_edge(self) -> tuple[int, int, float] | None:
-        if self._none_negative:
-            return None
-        u, slot = kernels.lightest_slot(self.graph.outgoing)
-        if slot == NO_SLOT or self.graph.outgoing.weight[slot] >= 0:
-            return None
-        return u, int(self.graph.outgoing.neighbor[slot]), float(self.graph.outgoing.weight[slot])
+        lightest = Edges(*(np.zeros(self.team.threads, kind) for kind in ("i4", "i4", "f8")))
+        self.team.run(self.size, kernels.find_lightest, self.graph.outgoing, lightest)
+        u, v, weight = (column[lightest.weight.argmin()].item() for column in lightest)
+        return (u, v, weight) if weight < 0 else None
 
-    def _write(self, edges: Edges) -> None:
-        n = len(edges.source)
+    def _write(self, events: Edges, old: Array) -> tuple[NetChanges, EdgeCounts]:
+        n = len(old)
+        net = NetChanges(np.empty(4 * n, np.int32), np.empty(n, np.int32), np.empty(n), np.empty(n))
+        full, count, *counts = self.team.run(n, kernels.apply_events, self.graph, events, old, net)
         spare = 4 * n
-        while not self.team.run(n, kernels.write_edges, self.graph, edges):
+        while full:
             self._repack(spare)
+            again = np.empty(n), NetChanges(*map(np.empty_like, net))
+            full = self.team.run(n, kernels.apply_events, self.graph, events, *again)[0]
             spare *= 4
+        changes = net.source[:count], net.target[:count], net.old[:count], net.new[:count]
+        return NetChanges(*changes), EdgeCounts(*counts)
 
     def _repack(self, spare: int) -> None:
         """Move the edges to fresh pools, which leaves the freed blocks behind."""

@@ -101,7 +101,7 @@ def _sweep_forward(arcs: Arcs, source: int, hops: Array, vertex: Array, uses: Ar
     hops[source], vertex[source].paths, vertex[source].scale = 0, 1.0, 0
     arc, count = arcs.first[source], 0
     while arc < len(arcs.source):
-        if hops[arcs.source[np.uint64(arc)]] >= hops[arcs.target[np.uint64(arc)]]:
+        if hops[arcs.source[arc]] >= hops[arcs.target[arc]]:
             arc += 1
             continue
         # All the arcs of one time set out before any arrives.

@@ -45,7 +45,7 @@ def test_a_failed_member_does_not_leave_the_others_waiting(rank):
     "paths",
     [
         "tests/store tests/properties/test_shortest_paths.py",
-        pytest.param("tests/properties", marks=pytest.mark.thorough),
+        pytest.param("tests/properties tests/temporal tests/formats", marks=pytest.mark.thorough),
     ],
 )
 def test_the_small_tests_with_bounds_checks_on(paths):
@@ -58,11 +58,16 @@ def test_the_small_tests_with_bounds_checks_on(paths):
     assert result.returncode == 0, result.stdout[-5000:]
 
 
-def test_bounds_checks_reach_the_kernels():
-    program = (
-        "import numpy as np; from dyn_dask.store.loading import count_ends; "
-        "count_ends(np.array([5], np.int32), np.zeros(5, np.int64))"
-    )
+def test_bounds_checks_reach_the_kernels_and_refuse_a_negative_index():
+    program = """
+import numpy as np
+from dyn_dask.store.loading import count_ends
+for index in (4, 5, -1):
+    try:
+        count_ends(np.array([index], np.int32), np.zeros(5, np.int64))
+    except IndexError:
+        print(index)
+"""
     environment = {**os.environ, "NUMBA_BOUNDSCHECK": "1"}
     result = subprocess.run([sys.executable, "-c", program], env=environment, capture_output=True)
-    assert b"IndexError" in result.stderr
+    assert result.stdout.split() == [b"5", b"-1"], result.stderr

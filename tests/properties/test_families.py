@@ -5,6 +5,7 @@ import subprocess
 import sys
 
 import networkx as nx
+import numpy as np
 import pytest
 
 import dyn_dask as dyn
@@ -161,3 +162,17 @@ def test_a_part_that_is_wrong(parts, message):
 def test_the_check_can_fail(oracle, error, message):
     with pytest.raises(error, match=message):
         dyn.check_property(lambda: WidestPaths(0), oracle)
+
+
+TOLLS = np.array([10.0, 20.0, 30.0])
+
+
+class Tolls(dyn.ForestProperty):
+    @staticmethod
+    def cost(weight):
+        return TOLLS[int(weight)]
+
+
+def test_a_negative_index_in_a_rule_counts_from_the_end():
+    graph = dyn.Graph.from_edges([1, 2, 3], [2, 3, 1], [-1.0, -2.0, 0.0])
+    assert sorted(graph.track(Tolls()).to_pandas()["cost"]) == [10.0, 20.0]

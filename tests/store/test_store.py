@@ -7,7 +7,7 @@ import pytest
 
 import dyn_dask as dyn
 from tests.support.follow import Follower
-from tests.support.model import Model, edges_of
+from tests.support.model import Model, batch_of, edges_of
 
 
 @pytest.mark.in_process
@@ -35,6 +35,30 @@ def test_ids_of_removed_vertices_are_used_again(place, spread):
         follower.apply([("-", v + 1) for v in labels[200:] if spread > 1])
     assert follower.graph._core.engine.shard.store.size < 700
     follower.finish()
+
+
+@pytest.mark.local
+@pytest.mark.parametrize("directed", [False, True])
+def test_repeated_events_that_overflow_the_pool_are_counted_once_and_can_be_undone(
+    place, directed, monkeypatch
+):
+    first = [("+", 0, v, 1.0) for v in range(1, 6)]
+    events = [("-", 0, 1), ("+", 0, 2, 7.0), ("-", 0, 3), ("+", 0, 3, 1.0)]
+    for weight in (2.0, None, 3.0):
+        events += [("+", 0, v, weight) if weight else ("-", 0, v) for v in range(4, 400)]
+    follower = Follower(Model(directed), [], **place)
+    follower.apply(first)
+    with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
+        patch.setattr("dyn_dask.engines.shard.at_once", lambda _: 1 / 0)
+        follower.graph.apply(batch_of(events))
+    follower.model.assert_equals(follower.graph)
+    follower.graph.verify()
+
+    for graph in (follower.graph, dyn.Graph.from_edges([0] * 5, range(1, 6), directed=directed)):
+        report = graph.apply(batch_of(events))
+        assert (report.inserted, report.deleted, report.reweighted) == (394, 1, 3)
+        assert edges_of(graph) == {(0, 2): 7, (0, 3): 1} | {(0, v): 3 for v in range(4, 400)}
+        graph.verify()
 
 
 def test_a_sliding_window_does_not_grow_the_pool():

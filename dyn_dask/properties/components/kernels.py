@@ -32,7 +32,7 @@ _INSIDE = -1
 
 
 @kernel
-def take_visits(thread: Thread, forest: Forest, visits: Array, root: int) -> None:
+def take_visits(thread: Thread, forest: Forest, visits: Array, root: int, parents: Array) -> None:
     """Hang the singletons as a search from `root` found them. `adopt_children` follows."""
     start, stop = share(thread, len(visits))
     for v in range(start, stop):
@@ -40,6 +40,7 @@ def take_visits(thread: Thread, forest: Forest, visits: Array, root: int) -> Non
         if visit.depth:
             node.parent, node.upward = visit.parent, visit.upward
             forest.label[v], forest.height[v] = root, visit.depth
+        parents[v] = node.parent
 
 
 @kernel

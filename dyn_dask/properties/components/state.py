@@ -50,8 +50,9 @@ class ComponentForest(KeyForest):
     def _span_locally(self) -> Steps[None]:
         forest, team, hub = self.forest, self.team, self.store.hub()
         visits = breadth_first(team, self.store.graph, hub, both_ways=True)
-        team.run(len(visits), kernels.take_visits, forest, visits, hub)
-        adopt_children(team, forest)
+        parents = np.empty(len(visits), np.int32)
+        team.run(len(visits), kernels.take_visits, forest, visits, hub, parents)
+        adopt_children(team, forest, parents)
         loose = np.flatnonzero(forest.label[: self.store.size] != hub).astype(np.int32)
         forest.loose[loose] = True
         yield from self._mend(loose, len(loose))

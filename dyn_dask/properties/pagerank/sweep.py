@@ -5,8 +5,6 @@ the sweeps of a power iteration. Threads may read a share before or after it cha
 residual that a sweep leaves is at most the damping times the distance that the ranks have moved.
 """
 
-import numpy as np
-
 from dyn_dask.parallel.arrays import Array
 from dyn_dask.parallel.jit import helper, kernel
 from dyn_dask.parallel.team import Thread, share
@@ -57,9 +55,9 @@ def _inflow(walk: Walk, incoming: Adjacency, v: int) -> float:
         # Every run is of full length, padded with zeros. A loop of varying length would be
         # mispredicted at every vertex, which costs more than the padding.
         for i in range(RUN):
-            slot = np.uint64(min(first + i, last))
+            slot = min(first + i, last)
             prefetch_onward(incoming, first + i, walk.share)
             strength = evaluate(walk.rule, incoming.weight[slot]) * (first + i <= last)
-            run += walk.share[np.uint32(incoming.neighbor[slot])] * strength
+            run += walk.share[incoming.neighbor[slot]] * strength
         total, lost = add_exactly(total, lost, run)
     return total

@@ -6,12 +6,13 @@
 from typing import NamedTuple
 
 from dyn_dask.parallel.arrays import Array
+from dyn_dask.parallel.intrinsics import prefetch
 from dyn_dask.parallel.jit import helper, kernel
 from dyn_dask.parallel.queues import Queue, flush, push
 from dyn_dask.parallel.team import Thread
 from dyn_dask.properties.rule import evaluate
 from dyn_dask.properties.shortest_paths.tree import Tree, publish, remember
-from dyn_dask.store.adjacency import slots
+from dyn_dask.store.adjacency import prefetch_blocks, prefetch_neighbors, slots
 from dyn_dask.store.kernels import Topology, owns
 
 
@@ -38,7 +39,12 @@ def drain(thread: Thread, tree: Tree, graph: Topology, border: Queue, heap: Heap
     while size:
         u, above = heap.vertex[0], heap.distance[0]
         size -= 1
+        prefetch_neighbors(graph.outgoing, u, tree.node)
         _sink(heap, size, heap.vertex[size], heap.distance[size])
+        # The next vertex is probably the new top, and the one after it a child of that.
+        prefetch_blocks(graph.outgoing, heap.vertex[: min(size, 1)], True)
+        for child in range(1, min(size, 3)):
+            prefetch(graph.outgoing.block, heap.vertex[child])
         tree.node[u].queued = False
         for slot in slots(graph.outgoing, u):
             v = graph.outgoing.neighbor[slot]

@@ -1,82 +1,237 @@
 """The minimum forest of a whole graph in one shard, by Borůvka's algorithm on all threads.
 
-In a round every group of vertices takes the lightest edge that leaves it, which at least halves the
-groups. A vertex remembers its own lightest such edge. That can only get heavier, so the vertex
-scans its edges again only if that one has become internal and was light enough to matter.
-The largest group sits out: the others come to it, and nearly all its own edges are internal.
+Most edges are too heavy to matter, so the algorithm runs on a list of the lightest few. That joins
+most vertices into one group. The next list is of the edges that still leave a group, and is found
+without a look at the largest one's vertices: the others come to it. Two lists are usually enough.
+
+In a round every group takes the lightest listed edge that leaves it, which at least halves the
+groups, and the edges that have become internal are struck from the list.
+
+Edges are ordered by weight and then by rank, so the forest is the same on any number of threads.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from dyn_dask.parallel.arrays import Array, scatter
+from dyn_dask.parallel.arrays import Array, scatter, untouched
 from dyn_dask.parallel.intrinsics import fetch_add, prefetch, unlock
 from dyn_dask.parallel.jit import helper, kernel
 from dyn_dask.parallel.team import Team, Thread, barrier, lock, share
 from dyn_dask.properties.forest.join import find
-from dyn_dask.properties.forest.rooted import JOURNALLED, LINK, Forest, hung_on, set_link
+from dyn_dask.properties.forest.rooted import LINK, set_link
 from dyn_dask.properties.forest.split import AHEAD
 from dyn_dask.properties.rule import evaluate
-from dyn_dask.store.adjacency import prefetch_weights, slots
+from dyn_dask.store.adjacency import slots
 from dyn_dask.store.edits import NO_VERTEX
 from dyn_dask.store.kernels import Topology
 
-# A vertex's way out of its group. `upward` says that the vertex is the source of the edge.
-_EXIT = np.dtype([("weight", "f8"), ("to", "i4"), ("upward", "?")], align=True)
-# A group's lightest exit so far, and the member that has it.
-_BID = np.dtype([("weight", "f8"), ("member", "i4"), ("lock", "u1")], align=True)
-# The vertices that are asked which group is the largest.
-_VOTERS = 64
+# An edge between the groups `a` and `b`. Its rank holds its own two ends.
+_EDGE = np.dtype([("weight", "f8"), ("rank", "i8"), ("a", "i4"), ("b", "i4")])
+# The lightest edge that leaves a group. Once the group has joined another, it is the link by which.
+_BID = np.dtype([("weight", "f8"), ("rank", "i8"), ("other", "i4"), ("lock", "u1")], align=True)
+_ID_BITS, _ID_MASK = 31, 2**31 - 1
+_NO_LIMIT = np.inf, 0
+# The edges per vertex that the first list aims at. More makes it slower, and the second shorter.
+_FIRST_LIST = 1.0
+# The vertices whose edges tell how light the lightest few are, and that vote for the largest group.
+_SAMPLE, _VOTERS = 2048, 64
 
 
 class _Groups(NamedTuple):
-    rule: Array
-    group: Array  # Of each vertex, named after a member.
-    leader: Array  # A union-find over those names.
-    exit: Array
+    leader: Array  # A union-find over the vertices. A group is named after its root.
     bid: Array
-    # The link by which a group joined another, under its name; and how many there are.
-    links: Array
-    joined: Array
+    live: Array  # Room for the names of the groups.
+    edges: Array
+    spans: Array  # Where each member's part of `edges` starts and stops.
+    tally: Array
 
 
-def minimum_forest(team: Team, graph: Topology, rule: Array, before: Forest) -> Array:
-    """The links of a minimum forest. On a tie it prefers those in the journal of `before`."""
+class _Source(NamedTuple):
+    graph: Topology
+    rule: Array
+    former: Array
+
+
+def minimum_forest(team: Team, graph: Topology, rule: Array, before: Array) -> Array:
+    """The links of a minimum forest. On a tie it prefers those in the entries `before`, if any."""
     size = len(graph.outgoing.block)
-    ids = np.arange(size, dtype=np.int32)
-    exits, bids, links = np.empty(size, _EXIT), np.empty(size, _BID), np.empty(size, LINK)
-    groups = _Groups(rule, ids.copy(), ids.copy(), exits, bids, links, np.zeros(1, np.int64))
-    team.run(size, _contract, graph, before, groups)
-    return links.compress(groups.leader != ids)
+    source = _Source(graph, rule, before["parent"] << np.int64(1) | before["upward"])
+    groups = _Groups(
+        np.arange(size, dtype=np.int32),
+        np.empty(size, _BID),
+        np.empty(size, np.int32),
+        untouched(size + int(graph.outgoing.block["degree"].sum()), _EDGE),
+        np.zeros((team.threads, 2), np.int64),
+        np.zeros(1, np.int64),
+    )
+    largest, room, limit = NO_VERTEX, _FIRST_LIST * size, None
+    while limit != _NO_LIMIT:
+        limit = _limit_for(team, source, groups, largest, room)
+        groups.tally[0] = 0
+        team.run(size, _list_edges, source, groups, largest, 1, limit)
+        largest, room = team.run(size, _contract, groups), 2 * room
+    links = np.empty(size, LINK)
+    return links[: team.alone(_list_links, groups, links)]
+
+
+def _limit_for(
+    team: Team, source: _Source, groups: _Groups, largest: int, room: float
+) -> tuple[float, int]:
+    """The weight and rank up to which about `room` edges leave a group, unless few more do."""
+    stride, groups.tally[0] = 1 + len(groups.leader) // _SAMPLE, 0
+    team.alone(_list_edges, source, groups, largest, stride, _NO_LIMIT)
+    sample, wanted = groups.edges[: groups.spans[0, 1]], int(room / stride)
+    if len(sample) <= 2 * wanted:
+        return _NO_LIMIT
+    return sample[np.lexsort((sample["rank"], sample["weight"]))[wanted]].item()[:2]
 
 
 @kernel
-def _contract(thread: Thread, graph: Topology, before: Forest, groups: _Groups) -> None:
-    start, stop = share(thread, len(groups.group))
+def _list_edges(
+    thread: Thread,
+    source: _Source,
+    groups: _Groups,
+    largest: int,
+    stride: int,
+    limit: tuple[float, int],
+) -> None:
+    """List the edges up to `limit` that leave a group, at every `stride`th vertex."""
+    start, stop = share(thread, len(groups.leader))
+    room = stop - start
+    for u in range(start, stop if thread.size > 1 else start):
+        room += source.graph.outgoing.block[u].degree
+    groups.spans[thread.rank, 0] = count = fetch_add(groups.tally, 0, room)
+    for u in range(start, stop, stride):
+        if groups.leader[u] != largest:
+            count = _list_at(source, groups, u, largest, limit, count)
+    groups.spans[thread.rank, 1] = count
+
+
+@helper
+def _list_at(
+    source: _Source, groups: _Groups, u: int, largest: int, limit: tuple[float, int], count: int
+) -> int:
+    """An edge is listed at its source, but of those to the largest group only the lightest is."""
+    graph, group, best = source.graph, groups.leader[u], limit
+    for backward in range(1 + (graph.directed and largest != NO_VERTEX)):
+        adjacency = graph.incoming if backward else graph.outgoing
+        for slot in slots(adjacency, u):
+            v, weight = adjacency.neighbor[slot], evaluate(source.rule, adjacency.weight[slot])
+            if not weight <= (best[0] if backward else limit[0]):
+                continue
+            upward = not backward if graph.directed else u < v
+            other = v if largest == NO_VERTEX else groups.leader[v]
+            if other == group or not (upward or other == largest):
+                continue
+            key = weight, _rank(source.former, u, v, upward)
+            if other == largest:
+                best = key if _before(key, best) else best
+            elif _before(key, limit):
+                count += _put(groups.edges[count], key, group, other)
+    return count + (_before(best, limit) and _put(groups.edges[count], best, group, largest))
+
+
+@helper
+def _rank(former: Array, u: int, v: int, upward: bool) -> int:
+    source, target = (u, v) if upward else (v, u)
+    was_key = len(former) and (former[source] == 2 * target + 1 or former[target] == 2 * source)
+    return (np.int64(not was_key) << _ID_BITS | source) << _ID_BITS | target  # type: ignore[return-value]
+
+
+@helper
+def _before(first: tuple[float, int], second: tuple[float, int]) -> bool:
+    return (first[0] < second[0]) | ((first[0] == second[0]) & (first[1] < second[1]))
+
+
+@helper
+def _put(edge: Any, key: tuple[float, int], a: int, b: int) -> int:
+    edge.weight, edge.rank, edge.a, edge.b = key[0], key[1], a, b
+    return 1
+
+
+@kernel
+def _contract(thread: Thread, groups: _Groups) -> int:
+    """Join groups along the listed edges, point each vertex at its own, and return the largest."""
+    start, stop = share(thread, len(groups.leader))
+    edges = groups.edges[groups.spans[thread.rank, 0] : groups.spans[thread.rank, 1]]
+    live = groups.live[start:stop]
+    for i in range(len(live)):
+        live[i] = start + i
+    listed, alive, total = len(edges), len(live), -1
+    while total < groups.tally[0]:  # It grows in each round that joins any groups.
+        total = groups.tally[0]
+        alive = _open_bids(groups, live[:alive])
+        barrier(thread)
+        listed = _strike_internal(groups.leader, edges[:listed])
+        _bid(groups.bid, edges[:listed])
+        barrier(thread)
+        alive = _hook(groups, live[:alive])
+        fetch_add(groups.tally, 0, listed)
+        barrier(thread)
     for v in range(start, stop):
-        groups.exit[v].weight, groups.exit[v].to = -np.inf, v
-    joined = -1
-    while joined < groups.joined[0]:
-        joined = groups.joined[0]
-        for v in range(start, stop):
-            if groups.leader[v] == v:
-                groups.bid[v].weight, groups.bid[v].member = np.inf, NO_VERTEX
-                groups.bid[v].lock = 0
-            prefetch(groups.leader, groups.group[min(v + AHEAD, stop - 1)])
-            groups.group[v] = find(groups.leader, groups.group[v])
-        barrier(thread)
-        largest = _commonest(groups.group)
-        _bid_with_exits(before, groups, start, stop, largest)
-        barrier(thread)
-        _bid_after_scans(graph, before, groups, start, stop, largest)
-        barrier(thread)
-        count = 0
-        for v in range(start, stop):
-            _prefetch_hook(groups, v, stop - 1)
-            count += groups.group[v] == v and _hook(groups, v)
-        fetch_add(groups.joined, 0, count)
-        barrier(thread)
+        groups.live[v] = find(groups.leader, v)
+    barrier(thread)
+    for v in range(start, stop):
+        groups.leader[v] = groups.live[v]
+    return _commonest(groups.live)
+
+
+@helper
+def _open_bids(groups: _Groups, live: Array) -> int:
+    """Move the groups that have joined no other to the front, and return how many they are."""
+    count = 0
+    for i, group in enumerate(live):
+        prefetch(groups.leader, groups.leader[live[min(i + AHEAD, len(live) - 1)]])
+        if find(groups.leader, group) == group:
+            groups.bid[group].weight, groups.bid[group].lock, live[count] = np.inf, 0, group
+            count += 1
+    return count
+
+
+@helper
+def _strike_internal(leader: Array, edges: Array) -> int:
+    count = 0
+    for i in range(len(edges)):
+        edge, coming = edges[i], edges[min(i + AHEAD, len(edges) - 1)]
+        prefetch(leader, coming.a)
+        prefetch(leader, coming.b)
+        a, b = find(leader, edge.a), find(leader, edge.b)
+        _put(edges[count], (edge.weight, edge.rank), a, b)
+        count += a != b
+    return count
+
+
+@helper
+def _bid(bids: Array, edges: Array) -> None:
+    for i in range(len(edges)):
+        edge, coming = edges[i], edges[min(i + AHEAD, len(edges) - 1)]
+        prefetch(bids, coming.a)
+        prefetch(bids, coming.b)
+        for group, other in ((edge.a, edge.b), (edge.b, edge.a)):
+            bid = bids[group]
+            if edge.weight <= bid.weight:
+                lock(bid)
+                if _before((edge.weight, edge.rank), (bid.weight, bid.rank)):
+                    bid.weight, bid.rank, bid.other = edge.weight, edge.rank, other
+                unlock(bid)
+
+
+@helper
+def _hook(groups: _Groups, live: Array) -> int:
+    """Join each group to the other end of its bid. Of two that choose each other, one does.
+
+    Moves those that have a bid to the front, and returns how many they are.
+    """
+    count = 0
+    for i, group in enumerate(live):
+        prefetch(groups.bid, groups.bid[live[min(i + AHEAD, len(live) - 1)]].other)
+        bid = groups.bid[group]
+        if bid.weight < np.inf:
+            stays = (group < bid.other) & (groups.bid[bid.other].rank == bid.rank)
+            groups.leader[group], live[count] = group if stays else bid.other, group
+            count += 1
+    return count
 
 
 @helper
@@ -90,104 +245,12 @@ def _commonest(group: Array) -> int:
     return leading
 
 
-@helper
-def _bid_with_exits(before: Forest, groups: _Groups, start: int, stop: int, largest: int) -> None:
-    """An exit that has become internal is bent back to its vertex, and keeps its weight."""
-    for v in range(start, stop):
-        coming = min(v + 2 * AHEAD, stop - 1)
-        prefetch(groups.bid, groups.group[coming])
-        prefetch(groups.group, groups.exit[coming].to)
-        if groups.group[v] != largest:
-            if groups.group[groups.exit[v].to] == groups.group[v]:
-                groups.exit[v].to = v
-            else:
-                _bid(before, groups, v)
-
-
-@helper
-def _bid_after_scans(
-    graph: Topology, before: Forest, groups: _Groups, start: int, stop: int, largest: int
-) -> None:
-    for v in range(start, stop):
-        coming = min(v + AHEAD, stop - 1)
-        if groups.exit[coming].to == coming:
-            prefetch(groups.bid, groups.group[coming])
-            prefetch_weights(graph.outgoing, coming)
-            prefetch_weights(graph.incoming, coming)
-        way, group = groups.exit[v], groups.group[v]
-        may_win = way.to == v and group != largest and way.weight <= groups.bid[group].weight
-        if may_win and way.weight < np.inf:
-            _find_exit(graph, before, groups, v, groups.bid[group].weight)
-            _bid(before, groups, v)
-
-
-@helper
-def _bid(before: Forest, groups: _Groups, v: int) -> None:
-    way, bid = groups.exit[v], groups.bid[groups.group[v]]
-    if way.weight <= bid.weight and way.weight < np.inf:
-        lock(bid)
-        if way.weight < bid.weight or (
-            way.weight == bid.weight
-            and _rank(before, v, way.to, way.upward) < _rank_of(before, groups, bid.member)
-        ):
-            bid.weight, bid.member = way.weight, v
-        unlock(bid)
-
-
-@helper
-def _find_exit(graph: Topology, before: Forest, groups: _Groups, v: int, to_beat: float) -> None:
-    """An edge that is too heavy to win this round is taken on trust, and checked in the next."""
-    way = groups.exit[v]
-    floor, way.weight = way.weight, np.inf
-    doubtful = to_beat if groups.joined[0] else -np.inf  # At first no edge is internal.
-    for backward in range(1 + graph.directed):
-        adjacency = graph.incoming if backward else graph.outgoing
-        for slot in slots(adjacency, v):
-            to, weight = adjacency.neighbor[slot], evaluate(groups.rule, adjacency.weight[slot])
-            if not floor <= weight <= way.weight:
-                continue
-            if to != v and (weight > doubtful or groups.group[to] != groups.group[v]):
-                upward = not backward if graph.directed else v < to
-                if weight < way.weight or (
-                    _rank(before, v, to, upward) < _rank_of(before, groups, v)
-                ):
-                    way.weight, way.to, way.upward = weight, to, upward
-
-
-@helper
-def _rank(before: Forest, v: int, to: int, upward: bool) -> int:
-    """An edge's place among those of equal weight. Both its ends must agree on it."""
-    source, target = (v, to) if upward else (to, v)
-    former = before.counts[JOURNALLED] > 0 and (
-        hung_on(before, source, target, True) or hung_on(before, target, source, False)
-    )
-    return np.int64(not former) << 62 | np.int64(source) << 31 | target  # type: ignore[return-value]
-
-
-@helper
-def _rank_of(before: Forest, groups: _Groups, v: int) -> int:
-    return _rank(before, v, groups.exit[v].to, groups.exit[v].upward)
-
-
-@helper
-def _prefetch_hook(groups: _Groups, v: int, last: int) -> None:
-    far, near = min(v + 2 * AHEAD, last), min(v + AHEAD, last)
-    if groups.group[far] == far:
-        prefetch(groups.group, groups.exit[groups.bid[far].member].to)
-    if groups.group[near] == near:
-        prefetch(groups.bid, groups.group[groups.exit[groups.bid[near].member].to])
-
-
-@helper
-def _hook(groups: _Groups, group: int) -> bool:
-    """Join the group at the end of the winning bid. Of two that choose each other, one does."""
-    v = groups.bid[group].member
-    if v == NO_VERTEX:
-        return False
-    way = groups.exit[v]
-    other = groups.group[way.to]
-    if group < other and groups.bid[other].member == way.to and groups.exit[way.to].to == v:
-        return False
-    groups.leader[group] = other
-    set_link(groups.links[group], v, way.to, way.upward, way.weight, False)
-    return True
+@kernel
+def _list_links(thread: Thread, groups: _Groups, links: Array) -> int:
+    count = 0
+    for v, leader in enumerate(groups.leader):
+        bid = groups.bid[v]
+        source, target = bid.rank >> _ID_BITS & _ID_MASK, bid.rank & _ID_MASK
+        set_link(links[count], source, target, True, bid.weight, False)
+        count += leader != v
+    return count

@@ -62,7 +62,7 @@ class MinimumForest(KeyForest):
             return math.inf if self._total > 0 else -math.inf
 
     def _span_locally(self) -> Steps[None]:
-        links = minimum_forest(self.team, self.store.graph, self.rule, self.forest)
+        links = minimum_forest(self.team, self.store.graph, self.rule, self.forest.entries())
         plant(self.team, self.forest, links)
         yield from ()
 
