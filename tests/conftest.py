@@ -56,6 +56,7 @@ def two_workers():
 def place(request, monkeypatch):
     """The options that make a graph run in the named place. Threads share even the least work."""
     monkeypatch.setattr(team, "GRAIN", 0)
+    monkeypatch.setattr("dyn_dask.store.vertices._SPARE_IDS", 1 / 4)  # As a large graph has some.
     match request.param:
         case "1 thread":
             return {"threads": 1}

@@ -13,7 +13,7 @@ from dyn_dask.engines.setting import Setting
 from dyn_dask.engines.shard import Shard
 from dyn_dask.parallel import gpu
 from dyn_dask.parallel.team import Team, available_cores
-from dyn_dask.properties.steps import Rounds, Steps, addressed
+from dyn_dask.properties.steps import Steps, unaccompanied
 from dyn_dask.properties.template import Order
 from dyn_dask.store.base import Placement
 from dyn_dask.store.columns import LabelledEdges
@@ -58,11 +58,10 @@ class LocalEngine(Engine):
         return cls(Shard(store, setting.device)), vertices
 
     def run(self, start: Callable[..., dict[str, Steps[Any]]], *args: Any) -> Outcomes:
-        rounds = Rounds(start(self.shard, *args))
-        post = rounds.advance({})
-        while rounds.running:
-            post = rounds.advance(addressed(post, 0, 0))
-        return [rounds.finished]
+        finished = {}
+        for name, steps in start(self.shard, *args).items():
+            finished[name] = unaccompanied(steps)
+        return [finished]
 
     def apply(self, batch: int, edits: Edits, orders: dict[str, Order]) -> Outcomes:
         self.shard.begin(batch, edits.vertices)

@@ -58,6 +58,15 @@ def untouched(length: int, dtype: DTypeLike) -> Array:
     return np.frombuffer(pages, dtype)
 
 
+def sorted_distinct(*parts: Array) -> Array:
+    """What `np.unique` gives for the parts together, but sooner."""
+    values = np.concatenate(parts)
+    values.sort()
+    first = np.empty(len(values), np.bool_)
+    first[:1], first[1:] = True, values[1:] != values[:-1]
+    return values[first]
+
+
 def for_kernels(array: Array) -> Array:
     """The array in the layout that kernels are compiled for. One from outside may be read-only."""
     return array if array.flags.carray else array.copy()

@@ -10,7 +10,6 @@ from dyn_dask.properties.template import REMOVED, Property, Rows, vertex_changes
 from dyn_dask.store.columns import Label, is_scalar, label_column
 from dyn_dask.store.store import Store
 
-NO_LABEL = -1
 Labels = list[int] | list[str] | Array
 
 
@@ -82,42 +81,6 @@ def changed_component_rows(store: Store, label: Array, moved: Array, old: Array)
     first, gone = np.searchsorted(kinds, REMOVED), np.isin(moved, store.vertex_changes.removed)
     component[first + np.searchsorted(vertices[first:], moved[gone])] = old[gone]
     return {"vertex": vertices, "component": component, "change": kinds}
-
-
-def inherited_labels(group: Array, old: Array, groups: int) -> Array:
-    """For each group, the old label that it inherits, or NO_LABEL.
-
-    Vertex i is now in `group[i]` and had the label `old[i]`. A label goes to the group that has the
-    most of its vertices, so a component that has not changed keeps its own.
-    """
-    (group, old), counts = _runs(group, old)
-    labels, index = np.unique(old, return_inverse=True)
-    pairs, index = np.unique(index * groups + group, return_inverse=True)
-    pairs = pairs[np.argsort(-np.bincount(index, counts), kind="stable")]
-    pairs = pairs[_firsts(pairs // groups)]
-    pairs = pairs[_firsts(pairs % groups)]
-    inherited = np.full(groups, NO_LABEL, old.dtype)
-    inherited[pairs % groups] = labels[pairs // groups]
-    return inherited
-
-
-def count_distinct(labels: Array) -> int:
-    return len(np.unique(_runs(labels)[0][0]))
-
-
-def _runs(*columns: Array) -> tuple[list[Array], Array]:
-    """The rows without their immediate repeats, and their counts. Few are left of a giant's."""
-    differs = np.zeros(len(columns[0]) + 1, np.bool_)
-    differs[0] = differs[-1] = True
-    for column in columns:
-        differs[1:-1] |= column[1:] != column[:-1]
-    (bounds,) = differs.nonzero()
-    return [column[bounds[:-1]] for column in columns], bounds[1:] - bounds[:-1]
-
-
-def _firsts(values: Array) -> Array:
-    """Where each value first occurs, in order."""
-    return np.sort(np.unique(values, return_index=True)[1])
 
 
 def _count(state: Any, alive: int) -> int:

@@ -77,8 +77,10 @@ def merged_up(
     return merge((yield {} if shard % span else {EVERYONE: value}) or [])
 
 
-def together(*steps: Steps[Any]) -> Steps[list[Any]]:
+def together(store: BaseStore, *steps: Steps[Any]) -> Steps[list[Any]]:
     """Run several steps side by side, so that they share their exchanges. Gives their results."""
+    if store.shards == 1:
+        return [unaccompanied(each).value for each in steps]
     rounds = Rounds({str(number): each for number, each in enumerate(steps)})
     post = rounds.advance({})
     while rounds.running:
@@ -128,6 +130,18 @@ class Finished(NamedTuple):
     value: Any
     seconds: float  # Spent on this shard, without the waits between rounds.
     exchanges: int
+
+
+def unaccompanied(steps: Steps[Any]) -> Finished:
+    """Run steps to their end on a graph's only shard, which gets its own mail."""
+    started, inbox, exchanges = clock(), None, 0
+    try:
+        while True:
+            outbox = steps.send(inbox)
+            inbox = addressed({"": outbox}, 0, 0)[""] if outbox else None
+            exchanges += 1
+    except StopIteration as end:
+        return Finished(end.value, clock() - started, exchanges)
 
 
 class Rounds:

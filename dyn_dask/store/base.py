@@ -38,13 +38,9 @@ class BaseStore(ABC):
     def __init__(self, size: int, directed: bool, team: Team, placement: Placement) -> None:
         self.directed, self.team = directed, team
         self.shard, self.shards, self.owners = *placement[:2], placement.owner.copy()
+        self.size = size  # One more than the highest vertex id.
         self.alive = grown(np.zeros(0, np.bool_), size, True)
         self.vertex_changes = VertexChanges(size)
-
-    @property
-    def size(self) -> int:
-        """One more than the highest vertex id."""
-        return len(self.alive)
 
     def owned(self, vertices: Array) -> Array:
         """Which of `vertices` this shard owns."""
@@ -55,8 +51,8 @@ class BaseStore(ABC):
     def begin(self, vertices: VertexChanges) -> None:
         """Open the journal of a new batch, and apply its changes to vertices."""
         self.vertex_changes = vertices
-        if vertices.size > len(self.alive):
-            self.alive = grown(self.alive, vertices.size)
+        if vertices.size > self.size:
+            self.alive, self.size = grown(self.alive, vertices.size), vertices.size
         if len(vertices.added):
             self.alive[vertices.added] = True
         if len(vertices.removed):

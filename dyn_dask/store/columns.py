@@ -125,7 +125,7 @@ def check_finite(weights: Array, what: str) -> float:
     if len(weights) == 0:
         return np.inf
     # argmin stops at a NaN, and costs a fraction of what min does on a short array.
-    least, greatest = weights[weights.argmin()], weights[weights.argmax()]
+    least, greatest = weights.item(weights.argmin()), weights.item(weights.argmax())
     if not -np.inf < least <= greatest < np.inf:
         row = int(np.isfinite(weights).argmin())
         raise InputError(

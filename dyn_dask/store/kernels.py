@@ -150,12 +150,17 @@ def take_group(
     """Fill the arrays with this member's next edges. Returns the next row, and how many."""
     source = edges.target if backward else edges.source
     target = edges.source if backward else edges.target
+    rank, size = thread.rank, thread.size
+    if graph.directed and size % 2 == 0:  # Half the team serves each pool.
+        if rank % 2 != backward:
+            return len(source), 0
+        rank, size = rank // 2, size // 2
     count, once = 0, backward and not graph.directed  # An undirected loop has one slot.
     while row < len(source) and count < len(rows):
         u, v = source[row], target[row]
         rows[count], tails[count], heads[count] = row, u, v
         # Four block records share a cache line, and so a writer.
-        mine = scatter(u >> 2, thread.size) == thread.rank
+        mine = size == 1 or scatter(u >> 2, size) == rank
         count += mine & owns(graph, u) & (not (once and u == v))
         row += 1
     return row, count

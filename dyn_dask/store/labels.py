@@ -44,9 +44,10 @@ class IntegerLabels:
 
     def add(self, labels: Array, ids: Array, size: int) -> None:
         """Enter new labels, whose ids are all below `size`."""
-        self.label = grown(self.label, size)
-        self.label[ids] = labels
-        self._table = table = _Table(self.label, *self._table[1:])
+        if size > len(self.label):
+            self.label = grown(self.label, size)
+            self._table = self._table._replace(label=self.label)
+        self.label[ids], table = labels, self._table
         if 3 * (self._hashed + len(ids)) > 2 * len(table.hashed):
             held = np.concatenate([table.direct, table.hashed, ids])
             self._rebuild(held[held != NO_VERTEX])
@@ -78,7 +79,7 @@ class TextLabels:
         return np.fromiter(found, np.int32, len(labels))
 
     def add(self, labels: Array, ids: Array, size: int) -> None:
-        self.label = grown(self.label, size)
+        self.label = grown(self.label, size, "")
         self.label[ids] = labels
         self._ids.update(zip(labels.tolist(), ids.tolist(), strict=True))
 

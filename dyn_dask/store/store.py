@@ -78,7 +78,7 @@ class Store(BaseStore):
         """A store to read from, with the vertices of another and these edges."""
         store, placement = cls.__new__(cls), Placement(other.shard, other.shards, other.owners)
         BaseStore.__init__(store, 0, other.directed, other.team, placement)
-        store.alive = other.alive
+        store.alive, store.size = other.alive, other.size
         store.graph = Topology(outgoing, incoming, other.directed, other.shard, store.owners)
         return store
 
@@ -87,7 +87,7 @@ class Store(BaseStore):
 
     def begin(self, vertices: VertexChanges) -> None:
         self.changes, self._journal = _NO_CHANGES, NO_EDGES
-        if vertices.size > len(self.alive):
+        if vertices.size > self.size:
             self._replace_pools(lambda old: Adjacency(grown(old.block, vertices.size), *old[1:]))
         super().begin(vertices)
 

@@ -27,6 +27,8 @@ from dyn_dask.store.edits import (
 from dyn_dask.store.labels import label_table
 
 MAX_VERTICES = 2**31 - 1
+# Ids grow by this share more than is needed, so that few batches lengthen every array of vertices.
+_SPARE_IDS = 1 / 1024
 
 
 class Edits(NamedTuple):
@@ -172,15 +174,19 @@ class Vertices:
         new = dict.fromkeys(labels[weights == weights].tolist())
         if not new:
             return False
-        reused = min(len(self._free), len(new))
-        fresh = range(len(self.alive), len(self.alive) + len(new) - reused)
-        _check_count(fresh.stop)
-        self.alive = grown(self.alive, fresh.stop)
-        created = np.array([*(heapq.heappop(self._free) for _ in range(reused)), *fresh], np.int32)
-        self._created = created
-        self._table.add(np.array(list(new), labels.dtype), created, fresh.stop)
+        if len(new) > len(self._free):
+            self._add_ids(len(new) - len(self._free))
+        self._created = np.array([heapq.heappop(self._free) for _ in new], np.int32)
+        self._table.add(np.array(list(new), labels.dtype), self._created, len(self.alive))
         ids[unknown] = found = self._table.find(labels)
         return found[found.argmin()] != NO_VERTEX
+
+    def _add_ids(self, count: int) -> None:
+        size = len(self.alive)
+        _check_count(size + count)
+        stop = min(size + count + int(size * _SPARE_IDS), MAX_VERTICES)
+        self.alive = grown(self.alive, stop)
+        self._free.extend(range(size, stop))
 
     def _with_removals(self, edits: Edits, batch: Edges, removals: Array) -> Edits:
         """Add what the events at the positions `removals` do, as if applied one by one."""

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from dyn_dask.parallel.arrays import Array
+from dyn_dask.parallel.arrays import Array, sorted_distinct
 from dyn_dask.parallel.queues import Queue
 from dyn_dask.parallel.team import Team
 from dyn_dask.properties.communities import moves, overlap, refine, seeding
@@ -159,6 +159,4 @@ class Search:
 
 
 def distinct(*parts: Array) -> Array:
-    """Sorted, as `np.unique` gives them, but sooner."""
-    values = np.sort(np.concatenate([NO_VERTICES, *parts], dtype=np.int32))
-    return values[np.diff(values, prepend=-1) != 0]
+    return sorted_distinct(NO_VERTICES, *parts).astype(np.int32, copy=False)

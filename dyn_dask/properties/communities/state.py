@@ -16,7 +16,7 @@ from dyn_dask.properties.communities.partition import NAMELESS, NOWHERE
 from dyn_dask.properties.communities.search import Search, distinct
 from dyn_dask.properties.communities.undirected import follow, undirected
 from dyn_dask.properties.communities.verify import check_communities
-from dyn_dask.properties.grouping import inherited_labels
+from dyn_dask.properties.inheritance import inherited_labels
 from dyn_dask.properties.journal import Journal, assign
 from dyn_dask.properties.steps import Steps, at_once
 from dyn_dask.properties.template import ADDED, REMOVED, UPDATED, Fault, Order, Rows, State, Work
@@ -164,7 +164,8 @@ class Memberships(State):
         heirs = region[(name[home[region]] == NAMELESS) & (self.table[region, 0] != NAMELESS)]
         names = np.full(len(new), NAMELESS)
         if len(heirs):
-            names = inherited_labels(new.searchsorted(home[heirs]), self.table[heirs, 0], len(new))
+            groups = new.searchsorted(home[heirs])
+            names = inherited_labels(self.team, groups, self.table[heirs, 0], len(new))
         lacking = np.flatnonzero(names == NAMELESS)
         names[lacking] = self._next_name + np.arange(len(lacking))
         name[new], self._next_name = names, self._next_name + len(lacking)

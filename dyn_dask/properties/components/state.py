@@ -8,12 +8,8 @@ from dyn_dask.properties.components import kernels
 from dyn_dask.properties.forest.plant import adopt_children
 from dyn_dask.properties.forest.rooted import FREE
 from dyn_dask.properties.forest.state import KeyForest
-from dyn_dask.properties.grouping import (
-    NO_LABEL,
-    changed_component_rows,
-    component_rows,
-    inherited_labels,
-)
+from dyn_dask.properties.grouping import changed_component_rows, component_rows
+from dyn_dask.properties.inheritance import NO_LABEL, inherited_labels
 from dyn_dask.properties.steps import Steps
 from dyn_dask.properties.template import Rows, count_changed_rows
 from dyn_dask.store.edits import NO_VERTEX
@@ -63,7 +59,7 @@ class ComponentForest(KeyForest):
         tree = np.empty(len(old), np.int64)
         tree[forest.label[roots]] = np.arange(len(roots))
         tree = tree[forest.label]
-        labels = inherited_labels(tree, old, len(roots))
+        labels = inherited_labels(self.team, tree, old, len(roots))
 
         used = np.zeros(len(old), np.bool_)
         used[labels[labels != NO_LABEL]] = True

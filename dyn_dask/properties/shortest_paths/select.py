@@ -46,7 +46,7 @@ def cut_tree_edges(
 ) -> None:
     """Cut each vertex whose edge from its parent is gone, or no longer tight.
 
-    Adds to `shortcuts[0]` about how many of the changes offer a shorter path.
+    Adds to `shortcuts[0]` how many of the changes offer a shorter path: exactly, if none is cut.
     """
     start, stop = share(thread, len(changes.source))
     count = 0

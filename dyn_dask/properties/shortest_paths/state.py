@@ -75,6 +75,8 @@ class PathTree(State):
             nodes.reconnect()
             yield from self._propagate()
             return self._settle("update")
+        if selected == 0:
+            return self._settle("update")
         if selected > order.most_selected or not nodes.cut_subtrees(most):
             return None
         nodes.reconnect()

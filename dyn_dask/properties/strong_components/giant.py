@@ -46,19 +46,19 @@ class _Reversed:
 
 class Giant:
     def __init__(self, store: Store, pivot: int) -> None:
-        self.pivot = pivot
+        self._store, self.pivot = store, pivot
         self.forward = PathTree(store, pivot, HOPS)
         self.backward = PathTree(_Reversed(store), pivot, HOPS)
 
     def compute(self) -> Steps[None]:
-        yield from together(self.forward.compute(), self.backward.compute())
+        yield from together(self._store, self.forward.compute(), self.backward.compute())
 
     def begin(self) -> None:
         self.forward.begin()
         self.backward.begin()
 
     def update(self, order: Order) -> Steps[list[Work | None]]:
-        return (yield from together(self.forward.update(order), self.backward.update(order)))
+        return together(self._store, self.forward.update(order), self.backward.update(order))
 
     def undo(self) -> None:
         self.forward.undo()

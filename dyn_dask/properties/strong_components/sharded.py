@@ -55,7 +55,8 @@ def solve_sharded(team: Team, store: Store, vertices: Array, place: Array) -> St
         yield from _spread(team, store, region, _trim, 0, mine)
         mine_left = mine[part[mine] != _OUTSIDE]
         best_first = mine_left[np.argsort(-_ranks(team, vertices[mine_left]))]
-        yield from together(*(_spread(team, store, region, _color, s, best_first) for s in (0, 1)))
+        colorings = (_spread(team, store, region, _color, side, best_first) for side in (0, 1))
+        yield from together(store, *colorings)
 
         for rows, values in (yield from from_all((mine, sides[:, mine]))):
             sides[:, rows] = values

@@ -7,14 +7,9 @@ searching alike, so each holds the whole result.
 
 import numpy as np
 
-from dyn_dask.parallel.arrays import Array, grown
-from dyn_dask.properties.grouping import (
-    NO_LABEL,
-    changed_component_rows,
-    component_rows,
-    count_distinct,
-    inherited_labels,
-)
+from dyn_dask.parallel.arrays import Array, grown, sorted_distinct
+from dyn_dask.properties.grouping import changed_component_rows, component_rows
+from dyn_dask.properties.inheritance import NO_LABEL, inherited_labels
 from dyn_dask.properties.steps import Steps, agreed, gathered
 from dyn_dask.properties.strong_components import region
 from dyn_dask.properties.strong_components.giant import GIANT, Giant
@@ -56,9 +51,8 @@ class Condensation(State):
             # Each id is still its own label, so a component can take that of its root.
             self.label[self.zone == GIANT] = self.giant.pivot
             self.label[found["vertex"]] = found["root"]
-            roots, sizes = np.unique(found["root"], return_counts=True)
-            self.components = len(roots) + 1
-            yield from self._review_pivot(found, roots, sizes)
+            self.components = int(np.count_nonzero(found["root"] == found["vertex"])) + 1
+            yield from self._review_pivot(found)
         self.begin()
 
     def begin(self) -> None:
@@ -95,7 +89,7 @@ class Condensation(State):
             if len(crossed) >= stayed > 0:  # The giant's label may belong elsewhere now.
                 moved = np.concatenate([moved, np.flatnonzero(self.zone == GIANT)], dtype=np.int32)
                 stayed = 0
-            yield from self._solve(np.unique(moved), stayed > 0)
+            yield from self._solve(sorted_distinct(moved), stayed > 0)
         return Work("update", max(touched, len(self._moved)), self._count_changes(), 1, selected)
 
     def recompute(self) -> Steps[Work]:
@@ -169,14 +163,15 @@ class Condensation(State):
         self._moved, self._old_labels = vertices, old
         self._decertify(members)
 
-        roots, group, sizes = np.unique(found["root"], return_inverse=True, return_counts=True)
-        group = np.concatenate([group, np.full(len(members), len(roots))])
+        roots = sorted_distinct(found["root"])
+        group = np.full(len(vertices), len(roots))
+        group[: len(found)] = roots.searchsorted(found["root"])
         if giant_stays:
             assert self.giant
-            self._relabel(vertices, old, group, len(roots) + 1, self.label[self.giant.pivot])
+            self._relabel(vertices, old, group, len(roots) + 1, self.label.item(self.giant.pivot))
         else:
             self._relabel(vertices, old, group, len(roots) + (len(members) > 0), NO_LABEL)
-        yield from self._review_pivot(found, roots, sizes)
+        yield from self._review_pivot(found)
 
     def _search(self, vertices: Array) -> Steps[Array]:
         """Find and certify the components of a region outside the giant."""
@@ -187,23 +182,25 @@ class Condensation(State):
         self._certify(found["vertex"], found["down"], found["up"])
         return found
 
-    def _review_pivot(self, found: Array, roots: Array, sizes: Array) -> Steps[None]:
+    def _review_pivot(self, found: Array) -> Steps[None]:
         """Move the pivot to a component that has outgrown the giant, or do without one."""
         worthwhile = max(2, _GIANT_SHARE * self.store.size)
-        if sizes.max(initial=0) >= max(worthwhile, 2 * self.giant_size):
+        rival = max(worthwhile, 2 * self.giant_size)
+        if len(found) >= rival and (sizes := np.bincount(found["root"])).max() >= rival:
             self._drop_pivot()
-            yield from self._set_pivot(found["vertex"][found["root"] == roots[sizes.argmax()]])
+            yield from self._set_pivot(found["vertex"][found["root"] == sizes.argmax()])
         elif 2 * self.giant_size <= worthwhile:
             self._drop_pivot()
 
     def _relabel(self, vertices: Array, old: Array, group: Array, groups: int, kept: int) -> None:
         """Label the groups. If a label is `kept`, it is the last group's and goes to no other."""
-        free = slice(None) if kept == NO_LABEL else (old != kept) & (group < groups - 1)
-        labels = inherited_labels(group[free], old[free], groups)
-        self.components += groups - count_distinct(old[old != kept]) - (kept != NO_LABEL)
+        given_up = old != kept
+        free = given_up if kept == NO_LABEL else given_up & (group < groups - 1)
+        labels = inherited_labels(self.team, group[free], old[free], groups)
+        self.components += groups - len(sorted_distinct(old[given_up])) - (kept != NO_LABEL)
         if kept != NO_LABEL:
             labels[-1] = kept
-        lacking = np.flatnonzero(labels == NO_LABEL)
+        (lacking,) = (labels == NO_LABEL).nonzero()
         labels[lacking] = np.arange(self.next_label, self.next_label + len(lacking))
         self.next_label += len(lacking)
         self.label[vertices] = labels[group]
@@ -232,7 +229,9 @@ class Condensation(State):
         self.certificate["down"][vertices], self.certificate["up"][vertices] = down, up
 
     def _decertify(self, vertices: Array) -> None:
-        self._certify(vertices[self.certificate["up"][vertices] != NO_VERTEX], NO_VERTEX, NO_VERTEX)
+        certified = vertices[self.certificate["up"][vertices] != NO_VERTEX]
+        if len(certified):
+            self._certify(certified, NO_VERTEX, NO_VERTEX)
 
     def _count_changes(self) -> int:
         changed = self._old_labels != self.label[self._moved]
