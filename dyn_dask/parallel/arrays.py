@@ -58,6 +58,14 @@ def untouched(length: int, dtype: DTypeLike) -> Array:
     return np.frombuffer(pages, dtype)
 
 
+def joined(*parts: Array) -> Array:
+    """Records one after the other. NumPy copies them field by field, but bytes in bulk."""
+    filled = [part for part in parts if len(part)]
+    if len(filled) < 2:
+        return (filled or parts)[0]
+    return np.concatenate([part.view(np.uint8) for part in filled]).view(parts[0].dtype)
+
+
 def sorted_distinct(*parts: Array) -> Array:
     """What `np.unique` gives for the parts together, but sooner."""
     values = np.concatenate(parts)

@@ -7,10 +7,12 @@ from scipy.sparse import csgraph, csr_array
 
 import dyn_dask as dyn
 from dyn_dask import synthetic
-from dyn_dask.properties.shortest_paths import propagate
+from dyn_dask.properties import steps
+from dyn_dask.properties.shortest_paths import propagate, state
 from tests.properties.test_common import follow_stream
 from tests.support import public_data
 from tests.support.follow import Follower
+from tests.support.inline import InlineClient
 from tests.support.model import Model
 
 BOTH = ["sssp", "bfs"]
@@ -34,6 +36,22 @@ def test_a_cut_subtree_does_not_hang_on_its_own_descendant(place, directed, weig
     assert follower.props["sssp"].path(1) == [0, 3, 1]
     follower.apply([("+", 0, 3, 9.0)])
     follower.finish()
+
+
+@pytest.mark.parametrize("directed", [False, True])
+def test_a_deep_subtree_is_cut_across_shards_in_few_exchanges(directed, monkeypatch):
+    exchanges = []
+    monkeypatch.setattr(state, "to_others", lambda m: exchanges.append(m) or steps.to_others(m))
+    ends = np.arange(399), np.arange(1, 400)
+    place = {"client": InlineClient(3), "partition": "hash", "threads": 1}
+    with dyn.Graph.from_edges(*ends, directed=directed, **place) as graph:
+        paths = graph.track(dyn.ShortestPaths(0))
+        exchanges.clear()
+        report = graph.apply(dyn.Batch(delete=([99], [100])), strategy="update")
+        assert paths.distance(range(400)).tolist() == [*range(100), *[math.inf] * 300]
+        assert report.properties["sssp"].affected == 300
+        assert 0 < len(exchanges) <= 3 * 4
+        graph.verify()
 
 
 def test_an_edge_that_comes_and_goes_in_one_batch_does_nothing(place):

@@ -94,6 +94,7 @@ class Crew:
             for s in shards
         ]
         number, stop = 1, self._rounds_taken.get(names[0], min(len(names), 2))
+        more = 2
         with self._watched():
             while True:
                 for i in range(number, stop):
@@ -105,7 +106,7 @@ class Crew:
                     outcomes, taken = result
                     self._rounds_taken[names[0]] = min(taken, _MAX_ROUNDS_PER_GRAPH)
                     return outcomes
-                number, stop = stop, stop + min(2 + stop // 4, _MAX_ROUNDS_PER_GRAPH)
+                number, stop, more = stop, stop + more, min(more * 3 // 2, _MAX_ROUNDS_PER_GRAPH)
 
     def send(self, shard: int, data: Any, nbytes: int) -> Any:
         """What to pass to a task on `shard` so that it receives `data`."""

@@ -8,7 +8,7 @@ first pass few groups are left.
 
 import numpy as np
 
-from dyn_dask.parallel.arrays import Array
+from dyn_dask.parallel.arrays import Array, joined
 from dyn_dask.parallel.intrinsics import prefetch
 from dyn_dask.parallel.jit import helper, kernel
 from dyn_dask.parallel.queues import CHUNK, Queue, flush, reserve
@@ -64,14 +64,6 @@ def lightest_links(
         room = min(4 * room, max(room, 2 * len(forest.node)))
     team.alone(regroup, forest, chosen, True, False)
     return chosen
-
-
-def joined(*parts: Array) -> Array:
-    """Links one after the other. NumPy copies records field by field, but bytes in bulk."""
-    filled = [part for part in parts if len(part)]
-    if len(filled) < 2:
-        return filled[0] if filled else NO_LINKS
-    return np.concatenate([part.view(np.uint8) for part in filled]).view(LINK)
 
 
 def _lightest(

@@ -14,7 +14,7 @@ from functools import partial
 
 import numpy as np
 
-from dyn_dask.parallel.arrays import Array, for_kernels, grown
+from dyn_dask.parallel.arrays import Array, for_kernels, grown, joined
 from dyn_dask.properties.forest import join, split
 from dyn_dask.properties.forest.plant import plant
 from dyn_dask.properties.forest.rooted import (
@@ -25,7 +25,7 @@ from dyn_dask.properties.forest.rooted import (
     Forest,
     links_of,
 )
-from dyn_dask.properties.forest.search import joined, lightest_links
+from dyn_dask.properties.forest.search import lightest_links
 from dyn_dask.properties.forest.verify import check_spanning
 from dyn_dask.properties.rule import WEIGHT, Rule
 from dyn_dask.properties.steps import Steps, agreed, merged_up

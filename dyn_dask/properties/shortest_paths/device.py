@@ -12,6 +12,7 @@ from dyn_dask.parallel.gpu import DeviceArray, PerVertex
 from dyn_dask.properties.device_journal import DeviceJournal
 from dyn_dask.properties.rule import Rule
 from dyn_dask.properties.shortest_paths.rule import HOPS
+from dyn_dask.properties.shortest_paths.select import orphans
 from dyn_dask.properties.shortest_paths.tree import ENTRY, NODE, entries_of
 from dyn_dask.properties.template import UNLIMITED
 from dyn_dask.store.device import DeviceStore
@@ -98,6 +99,10 @@ class DeviceNodes(PerVertex):
         KERNELS.each(len(vertices), "find_reached", self, gpu.upload(vertices))
         self._cut_waiting()
 
+    def cut_orphans(self) -> None:
+        self.cut(orphans(self.on_host()[0]))
+        self._width, self._copy = 0, None
+
     def restart(self, source: int, at_source: float) -> None:
         self._make_room()
         KERNELS.each(self.store.length, "cut_all", self, self.store)
@@ -122,8 +127,8 @@ class DeviceNodes(PerVertex):
     def accept(self, offers: Array) -> None:
         self._round((len(offers), "accept", self, *_columns(offers)))
 
-    def settled(self) -> Array:
-        return self._entries(self.distances.vertices())
+    def entries(self, vertices: Array) -> Array:
+        return self._entries(gpu.upload(vertices))
 
     def adopt(self, entries: Array) -> None:
         KERNELS.each(len(entries), "adopt", self, *_columns(entries))

@@ -15,7 +15,6 @@ from dyn_dask.properties.shortest_paths.tree import (
     UNREACHED,
     Tree,
     changed_entries,
-    entries_of,
 )
 from dyn_dask.properties.template import UNLIMITED, vertex_changes
 from dyn_dask.store.edits import NO_VERTEX
@@ -79,6 +78,11 @@ class HostNodes:
         """Cut those of some distinct vertices that are reached."""
         self.team.run(len(vertices), select.cut_vertices, self.tree, for_kernels(vertices))
 
+    def cut_orphans(self) -> None:
+        """Cut all that hangs on the cut vertices, whoever has the edges."""
+        self.cut(select.orphans(self.tree.node))
+        self.tree.frontier.waiting.clear()
+
     def restart(self, source: int, at_source: float) -> None:
         """Cut every vertex, and reach the source."""
         store, tree = self.store, self.tree
@@ -119,14 +123,15 @@ class HostNodes:
         """The entries of the mirrors that have improved since the last call."""
         mirrors = self._border.salvage()
         self.tree.node["queued"][mirrors] = False
-        return self._entries(mirrors)
+        return self.entries(mirrors)
 
     def accept(self, offers: Array) -> None:
         self.team.run(len(offers), propagate.accept_offers, self.tree, for_kernels(offers))
 
-    def settled(self) -> Array:
-        """The entries of the journalled vertices, as they are now."""
-        return self._entries(self.journalled(0))
+    def entries(self, vertices: Array) -> Array:
+        entries = np.empty(len(vertices), ENTRY)
+        self.team.run(len(vertices), propagate.list_entries, self.tree.node, vertices, entries)
+        return entries
 
     def adopt(self, entries: Array) -> None:
         self.team.run(len(entries), propagate.adopt, self.tree, for_kernels(entries))
@@ -156,7 +161,3 @@ class HostNodes:
         self._border = self._border.with_room(size if self.store.shards > 1 else 0)
         journal, frontier = journal.with_room(size), frontier.with_room(size)
         self.tree = Tree(grown(node, size, UNREACHED), rule, journal, frontier, hops)
-
-    def _entries(self, vertices: Array) -> Array:
-        nodes = self.tree.node.take(vertices)
-        return entries_of(vertices, nodes["distance"], nodes["parent"])

@@ -153,6 +153,15 @@ def accept_offers(thread: Thread, tree: Tree, offers: Array) -> None:
 
 
 @kernel
+def list_entries(thread: Thread, node: Array, vertices: Array, entries: Array) -> None:
+    start, stop = share(thread, len(vertices))
+    for i in range(start, stop):
+        prefetch(node, vertices[min(i + CHANGES_AHEAD, stop - 1)])
+        entry, v = entries[i], vertices[i]
+        entry.distance, entry.parent, entry.vertex = node[v].distance, node[v].parent, v
+
+
+@kernel
 def adopt(thread: Thread, tree: Tree, entries: Array) -> None:
     """Give mirrors the values that their owners have settled on."""
     start, stop = share(thread, len(entries))

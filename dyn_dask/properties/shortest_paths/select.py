@@ -31,6 +31,7 @@ from dyn_dask.store.pool import Adjacency
 
 # How many changes are prefetched ahead of the one in hand.
 CHANGES_AHEAD = 16
+_SAFE, _LOST = -1, -2
 
 
 @helper
@@ -150,3 +151,30 @@ def _pull(thread: Thread, tree: Tree, incoming: Adjacency, vertices: Array) -> N
             if distance < best and above < np.inf:
                 best, parent = distance, u
         offer(thread, tree, vertices[i], best, parent)
+
+
+def orphans(node: Array) -> Array:
+    """The reached vertices that have a cut ancestor, found by the parents alone."""
+    above, found = np.empty((2, len(node)), np.int32)
+    return found[: _list_orphans(node, above, found)]
+
+
+@kernel
+def _list_orphans(node: Array, above: Array, found: Array) -> int:
+    """Each vertex climbs in `above` to one whose fate is known, and passes it to those between."""
+    for v in range(len(node)):
+        root = _SAFE if node[v].distance < np.inf else _LOST
+        above[v] = root if node[v].parent == NO_VERTEX else node[v].parent
+    count = 0
+    for v in range(len(node)):
+        prefetch(above, above[min(v + 2 * CHANGES_AHEAD, len(node) - 1)])
+        prefetch(above, above[max(0, above[min(v + CHANGES_AHEAD, len(node) - 1)])])
+        fate = above[v]
+        while fate >= 0:
+            fate = above[fate]
+        u = v
+        while u >= 0:
+            above[u], u = fate, above[u]
+        found[count] = v
+        count += (fate == _LOST) & (node[v].parent != NO_VERTEX)
+    return count

@@ -1,9 +1,10 @@
 """A shortest-path tree on one shard: the steps, whether its nodes are on the host or on a GPU.
 
 A mirror has no edges here, so the kernels stop at it by themselves. Three things cross between
-shards: the cut vertices go to all, so that none pulls from them; an improved mirror goes to its
-owner as an offer, having already absorbed this shard's worse offers; and at the end each owner
-tells the others what it settled on.
+shards: the cut vertices go to all, so that none pulls from them, until they are so many that each
+shard finds the rest from the parents; an improved mirror goes to its owner as an offer, having
+already absorbed this shard's worse offers; and at the end each owner tells the others what it
+settled on.
 """
 
 from __future__ import annotations
@@ -12,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from dyn_dask.parallel.arrays import Array
+from dyn_dask.parallel.arrays import Array, joined, sorted_distinct
 from dyn_dask.parallel.jit import kernel
 from dyn_dask.properties.rule import Rule
 from dyn_dask.properties.shortest_paths.host import HostNodes
@@ -36,6 +37,9 @@ if TYPE_CHECKING:
 
 # Once it propagates, an update is abandoned only if this many times the limit could be left to do.
 _WORTH_A_RESTART = 2.5
+# Once one vertex in this many is cut, a pass over all the parents finds the rest. Following the
+# edges would take an exchange whenever they cross between shards.
+_SWEEP_FROM = 1024
 
 
 class PathTree(State):
@@ -136,17 +140,18 @@ class PathTree(State):
         return int((distance < np.inf).sum()), float(distance[distance < np.inf].max())
 
     def _cut_across_shards(self, most: int) -> Steps[bool]:
-        nodes, told = self.nodes, 0
-        while told <= most:
-            nodes.cut_subtrees()
+        nodes, told, few = self.nodes, 0, 2 + self.store.size // _SWEEP_FROM
+        while told <= min(few, most):
+            nodes.cut_subtrees(few)
             inbox = yield to_others(nodes.journalled(told))
             if inbox is None:
                 return True
             if inbox:
-                vertices = np.sort(np.concatenate(inbox))
-                nodes.cut(vertices[np.diff(vertices, prepend=NO_VERTEX) != 0])
+                nodes.cut(sorted_distinct(*inbox))
             told = nodes.count()  # Every shard has now cut the same vertices.
-        return False
+        if told <= most:
+            nodes.cut_orphans()
+        return nodes.count() <= most
 
     def _propagate(self) -> Steps[None]:
         store, nodes = self.store, self.nodes
@@ -159,10 +164,10 @@ class PathTree(State):
             if inbox is None:
                 break
             if inbox:
-                nodes.accept(np.concatenate(inbox))
+                nodes.accept(joined(*inbox))
                 nodes.expand()
-        settled = nodes.settled()
-        for entries in (yield to_others(settled.compress(store.owned(settled["vertex"])))) or ():
+        changed = nodes.journalled(0)
+        for entries in (yield to_others(nodes.entries(changed[store.owned(changed)]))) or ():
             nodes.adopt(entries)
 
     def _settle(self, strategy: str, selected: int = 0) -> Work:

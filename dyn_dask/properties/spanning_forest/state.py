@@ -14,11 +14,10 @@ from fractions import Fraction
 
 import numpy as np
 
-from dyn_dask.parallel.arrays import Array
+from dyn_dask.parallel.arrays import Array, joined
 from dyn_dask.properties.forest.join import kruskal, regroup
 from dyn_dask.properties.forest.plant import plant
 from dyn_dask.properties.forest.rooted import LINK, links_of
-from dyn_dask.properties.forest.search import joined
 from dyn_dask.properties.forest.state import KeyForest
 from dyn_dask.properties.spanning_forest import kernels
 from dyn_dask.properties.spanning_forest.boruvka import minimum_forest
