@@ -15,8 +15,13 @@ Array = NDArray[Any]
 HEADROOM = 1.5
 # From this size NumPy asks for huge pages.
 _LARGE_BYTES = 1 << 22
+_HUGE_PAGE = 1 << 21
 _GOLDEN_RATIO = np.uint64(0x9E3779B97F4A7C15)
 _HALF = np.uint64(32)
+
+
+class _Pages(mmap.mmap):
+    """Zeroed memory that belongs to one array."""
 
 
 def grown(array: Array, length: int, fill: Any = None) -> Array:
@@ -30,11 +35,11 @@ def grown(array: Array, length: int, fill: Any = None) -> Array:
     buffer = array.base
     if not (
         isinstance(buffer, np.ndarray)
-        and buffer.flags.owndata
+        and (buffer.flags.owndata or isinstance(buffer.base, _Pages))
         and buffer.dtype == array.dtype
         and len(buffer) >= length
     ):
-        buffer = np.zeros(int(length * HEADROOM) + 16, array.dtype)
+        buffer = _zeros(int(length * HEADROOM) + 16, array.dtype)
         buffer[: len(array)] = array
     if fill is not None and array.dtype.names:  # NumPy would copy it field by field.
         whole = f"V{array.itemsize}"
@@ -47,15 +52,25 @@ def grown(array: Array, length: int, fill: Any = None) -> Array:
 def untouched(length: int, dtype: DTypeLike) -> Array:
     """An empty array that takes memory only as it is written, which one from the heap may not."""
     size = length * np.dtype(dtype).itemsize
-    if size < _LARGE_BYTES:
-        return np.empty(length, dtype)
+    return np.empty(length, dtype) if size < _LARGE_BYTES else _mapped(length, dtype, size)
+
+
+def _zeros(length: int, dtype: np.dtype[Any]) -> Array:
+    """In whole huge pages, which Linux aligns. Half of one in small pages takes longer to touch."""
+    size = length * dtype.itemsize
+    if 2 * size < _HUGE_PAGE:
+        return np.zeros(length, dtype)
+    return _mapped(length, dtype, size + -size % _HUGE_PAGE)
+
+
+def _mapped(length: int, dtype: DTypeLike, size: int) -> Array:
     try:
-        pages = mmap.mmap(-1, size, access=mmap.ACCESS_COPY)
+        pages = _Pages(-1, size, access=mmap.ACCESS_COPY)
     except OSError as error:
         raise MemoryError(f"there is no room for {size:,} bytes") from error
     with contextlib.suppress(AttributeError, OSError):  # Only Linux has them.
         pages.madvise(mmap.MADV_HUGEPAGE)
-    return np.frombuffer(pages, dtype)
+    return np.ndarray(length, dtype, pages)
 
 
 def joined(*parts: Array) -> Array:

@@ -88,20 +88,27 @@ class EntryPoints(dict[Callable[..., Any], Callable[..., Any]]):
     """
 
     def add(self, kernel: Any, *args: Any) -> Callable[..., Any]:
-        signature = tuple(map(numba.typeof, args))
+        signature = _signature(args)
         started = time.perf_counter()
         entry = kernel.compile(signature)
         _compiling.seconds += time.perf_counter() - started
-        passed: set[Any] = set()
 
         def checked(*args: Any) -> Any:
-            if (kinds := _kind(args)) not in passed and tuple(map(numba.typeof, args)) != signature:
+            if _signature(args) != signature:
                 raise TypeError(f"{kernel.__name__} was given other types than {signature}")
-            passed.add(kinds)
             return entry(*args)
 
         self[kernel] = checked if numba.config.BOUNDSCHECK else entry
         return self[kernel]
+
+
+_signatures: dict[Any, tuple[Any, ...]] = {}
+
+
+def _signature(args: tuple[Any, ...]) -> tuple[Any, ...]:
+    if (kinds := _kind(args)) not in _signatures:
+        _signatures[kinds] = tuple(map(numba.typeof, args))
+    return _signatures[kinds]
 
 
 def _kind(value: Any) -> Any:

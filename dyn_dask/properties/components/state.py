@@ -4,7 +4,7 @@ import numpy as np
 
 from dyn_dask.parallel.arrays import Array
 from dyn_dask.properties.breadth_first import breadth_first
-from dyn_dask.properties.components import kernels
+from dyn_dask.properties.components import banded, kernels
 from dyn_dask.properties.forest.plant import adopt_children
 from dyn_dask.properties.forest.rooted import FREE
 from dyn_dask.properties.forest.state import KeyForest
@@ -44,12 +44,17 @@ class ComponentForest(KeyForest):
         return count_changed_rows(self.store, self.queue[:count])
 
     def _span_locally(self) -> Steps[None]:
-        forest, team, hub = self.forest, self.team, self.store.hub()
-        visits = breadth_first(team, self.store.graph, hub, both_ways=True)
-        parents = np.empty(len(visits), np.int32)
-        team.run(len(visits), kernels.take_visits, forest, visits, hub, parents)
-        adopt_children(team, forest, parents)
-        loose = np.flatnonzero(forest.label[: self.store.size] != hub).astype(np.int32)
+        forest, team, graph, size = self.forest, self.team, self.store.graph, self.store.size
+        root = team.alone(banded.first_root, graph, size)
+        if root != NO_VERTEX:
+            team.alone(banded.sweep, forest, graph, size, root, self.queue)
+        else:
+            root = self.store.hub()
+            visits = breadth_first(team, graph, root, both_ways=True)
+            parents = np.empty(len(visits), np.int32)
+            team.run(len(visits), kernels.take_visits, forest, visits, root, parents)
+            adopt_children(team, forest, parents)
+        loose = np.flatnonzero(forest.label[:size] != root).astype(np.int32)
         forest.loose[loose] = True
         yield from self._mend(loose, len(loose))
 

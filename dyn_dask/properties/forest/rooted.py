@@ -67,7 +67,8 @@ class Forest(NamedTuple):
         per_id = (name for name in self._fields if name not in ("weighted", "counts"))
         longer: dict[str, Any] = {name: grown(getattr(self, name), count) for name in per_id}
         forest = self._replace(**longer)
-        team.run((count - len(self.node)) // 8, _isolate, forest, len(self.node))
+        # Threads that first touch the same huge page hold each other up, so each gets many ids.
+        team.run((count - len(self.node)) // 384, _isolate, forest, len(self.node))
         return forest
 
     def entries(self) -> Array:

@@ -137,6 +137,7 @@ def reconnect(
 
 @helper
 def _pull(thread: Thread, tree: Tree, incoming: Adjacency, vertices: Array) -> None:
+    """Only from unchanged vertices. The others will push, and their first distances are poor."""
     prefetch_blocks(incoming, vertices, True)
     for i in range(-VERTICES_AHEAD, len(vertices)):
         if i + VERTICES_AHEAD < len(vertices):
@@ -148,7 +149,7 @@ def _pull(thread: Thread, tree: Tree, incoming: Adjacency, vertices: Array) -> N
             u = incoming.neighbor[slot]
             above = tree.node[u].distance
             distance = evaluate(tree.rule, above, incoming.weight[slot])
-            if distance < best and above < np.inf:
+            if distance < best and above < np.inf and not tree.node[u].journalled:
                 best, parent = distance, u
         offer(thread, tree, vertices[i], best, parent)
 

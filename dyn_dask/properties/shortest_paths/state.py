@@ -37,6 +37,8 @@ if TYPE_CHECKING:
 
 # Once it propagates, an update is abandoned only if this many times the limit could be left to do.
 _WORTH_A_RESTART = 2.5
+# A cut vertex costs about twice what one does from scratch, however cheap other updates have been.
+_MOST_CUT, _FEW = 0.5, 2048
 # Once one vertex in this many is cut, a pass over all the parents finds the rest. Following the
 # edges would take an exchange whenever they cross between shards.
 _SWEEP_FROM = 1024
@@ -81,7 +83,8 @@ class PathTree(State):
             return self._settle("update")
         if selected == 0:
             return self._settle("update")
-        if selected > order.most_selected or not nodes.cut_subtrees(most):
+        most_cut = most if most == UNLIMITED else min(most, _FEW + int(_MOST_CUT * store.size))
+        if selected > order.most_selected or not nodes.cut_subtrees(most_cut):
             return None
         nodes.reconnect()
         if not nodes.expand(most if _WORTH_A_RESTART * most < store.size else UNLIMITED):
