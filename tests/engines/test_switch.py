@@ -67,6 +67,17 @@ def test_what_hangs_on_one_change_decides(place, name):
         graph.verify()
 
 
+def test_a_cut_of_most_of_the_tree_is_abandoned_however_high_the_limit(monkeypatch):
+    ids = np.arange(20_000)
+    graph = dyn.Graph.from_edges(ids[:-1], ids[1:], directed=True)
+    graph.track(dyn.ShortestPaths(0))
+    monkeypatch.setattr(Switch, "order", lambda *_: Order(30_000, 30_000))
+    for v, strategy in ((12_000, "update"), (2, "recompute")):
+        assert graph.apply(dyn.Batch(delete=([v], [v + 1]))).properties["sssp"].strategy == strategy
+        graph.apply(dyn.Batch(insert=([v], [v + 1])))
+    graph.verify()
+
+
 def test_ranks_start_cold_when_the_old_ones_are_farther():
     source, target, _ = synthetic.rmat(12)
     graph = dyn.Graph.from_edges(source, target, directed=True)

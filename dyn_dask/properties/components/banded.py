@@ -45,7 +45,8 @@ def sweep(
                 # One number for the height and the edge, so that no branch has to be predicted.
                 outside = np.int64(forest.label[w] != root)
                 way = np.int64(forest.height[w]) << 32 | 2 * w + backward
-                lowest, passed = min(lowest, way | outside * _NONE), passed | (w < v) & (outside == 1)
+                lowest = min(lowest, way | outside * _NONE)
+                passed |= (w < v) & (outside == 1)
         if lowest != _NONE and v != root:
             _hang(forest, graph, v, lowest >> 1 & 0x7FFFFFFF, lowest & 1 == 0)
         if passed and forest.label[v] == root:
