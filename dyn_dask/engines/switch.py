@@ -8,6 +8,8 @@ A limit that is too high costs little, since the update is abandoned on the way.
 recomputes what was cheap, and never finds out. So the switch takes the highest of its recent
 estimates, and relaxes a limit whenever it has been hit. One change can cost as much as thousands,
 so it also forgets what it learned of selected changes once about as many have been cheap.
+
+Where large batches keep being abandoned late, it stops trying them, for longer each time.
 """
 
 from collections import deque
@@ -24,6 +26,32 @@ _TELLING = 1 / 32
 _RELAX = 1.05
 # Each further selected change costs less than the last, and selecting is paid for by then.
 _LENIENCE = 2
+# An abandoned update was futile if it took this share of the time to recompute.
+_FUTILE = 1 / 8
+_LONGEST_PAUSE = 16
+
+
+class _Backoff:
+    """After two futile updates in a row, some batches that are about as large go untried."""
+
+    def __init__(self) -> None:
+        self._from, self._pause, self._left, self._trying = SMALL, 1, 0, 0
+
+    def skips(self, changes: int) -> bool:
+        large = changes > self._from
+        skip = large and self._left > 0
+        self._left -= skip
+        self._trying = changes if large and not skip else 0
+        return skip
+
+    def learn(self, futile: bool) -> None:
+        if self._trying and futile:
+            self._from = max(SMALL, self._trying * 7 // 8)
+            self._pause = min(2 * self._pause, _LONGEST_PAUSE)
+            self._left = self._pause if self._pause > 2 else 0
+        elif self._trying:
+            self._from, self._pause = SMALL, 1
+        self._trying = 0
 
 
 class Switch:
@@ -35,6 +63,7 @@ class Switch:
         self._affected = deque([break_even], _MEMORY)
         self._selected: deque[float] = deque(maxlen=_MEMORY)
         self._costly = 0  # The changes selected by the update that gave the last estimate.
+        self._backoff = _Backoff()
         self._set_limits(vertices, size)
 
     def scratch_seconds(self, size: int) -> float:
@@ -42,10 +71,11 @@ class Switch:
 
     def order(self, changes: int, edges: int) -> Order:
         # Selecting from so many changes takes as long as reading the graph.
-        return RECOMPUTE if changes > edges + SMALL else self._order
+        return RECOMPUTE if changes > edges + SMALL or self._backoff.skips(changes) else self._order
 
     def learn(self, work: Work, seconds: float, vertices: int, size: int) -> None:
         share = seconds / self.scratch_seconds(size)
+        self._backoff.learn(0 < work.scratch * (1 + _FUTILE) < seconds)
         if work.strategy == "recompute":
             self._seconds_per_item = (self._seconds_per_item + work.scratch / max(size, SMALL)) / 2
             if self._selected:

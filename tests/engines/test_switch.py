@@ -43,6 +43,24 @@ def test_rare_costly_updates_among_cheap_ones_leave_large_batches_to_update():
         assert limits(switch) == pytest.approx((500_000, 500_000), abs=1)
 
 
+def test_large_batches_that_keep_being_abandoned_are_seldom_tried():
+    switch = Switch(0.5, 1.0, VERTICES, SIZE)
+
+    def tried(changes, futile=True):
+        trying = switch.order(changes, SIZE) != RECOMPUTE
+        work = Work("update", 1, 0, 0)
+        if futile or not trying:
+            work = Work("recompute", VERTICES, 0, 0, scratch=1.0)
+        switch.learn(work, work.scratch + 0.5 * trying, VERTICES, SIZE)
+        return trying
+
+    assert all(tried(SMALL) for _ in range(5))
+    assert [turn for turn in range(50) if tried(10_000)] == [0, 1, 6, 15, 32, 49]
+    assert tried(5_000, futile=False)
+    assert [tried(10_000, futile=False) for _ in range(19)] == [False] * 16 + [True] * 3
+    assert all(tried(10_000, futile=turn % 2) for turn in range(8))
+
+
 def test_the_limits_grow_with_the_graph():
     switch = Switch(0.5, 0.001, 2, 3)
     assert limits(switch) == (SMALL, SMALL)
