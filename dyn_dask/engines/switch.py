@@ -32,26 +32,27 @@ _LONGEST_PAUSE = 16
 
 
 class _Backoff:
-    """After two futile updates in a row, some batches that are about as large go untried."""
+    """After two futile updates in a row, some large batches of about that size go untried."""
 
     def __init__(self) -> None:
-        self._from, self._pause, self._left, self._trying = SMALL, 1, 0, 0
+        self._size, self._pause, self._left, self._trying = 0, 1, 0, 0
 
     def skips(self, changes: int) -> bool:
-        large = changes > self._from
-        skip = large and self._left > 0
+        skip = self._left > 0 and self._is_alike(changes)
         self._left -= skip
-        self._trying = changes if large and not skip else 0
+        self._trying = changes if changes > SMALL and not skip else 0
         return skip
 
     def learn(self, futile: bool) -> None:
-        if self._trying and futile:
-            self._from = max(SMALL, self._trying * 7 // 8)
-            self._pause = min(2 * self._pause, _LONGEST_PAUSE)
-            self._left = self._pause if self._pause > 2 else 0
-        elif self._trying:
-            self._from, self._pause = SMALL, 1
-        self._trying = 0
+        tried, self._trying = self._trying, 0
+        if tried and futile:
+            self._pause = min(2 * self._pause, _LONGEST_PAUSE) if self._is_alike(tried) else 2
+            self._size, self._left = tried, self._pause if self._pause > 2 else 0
+        elif self._is_alike(tried):
+            self._size = 0
+
+    def _is_alike(self, changes: int) -> bool:
+        return max(SMALL, self._size * 7 // 8) < changes <= 2 * self._size
 
 
 class Switch:

@@ -39,7 +39,7 @@ def grown(array: Array, length: int, fill: Any = None) -> Array:
         and buffer.dtype == array.dtype
         and len(buffer) >= length
     ):
-        buffer = _zeros(int(length * HEADROOM) + 16, array.dtype)
+        buffer = _zeros(length, array.dtype)
         buffer[: len(array)] = array
     if fill is not None and array.dtype.names:  # NumPy would copy it field by field.
         whole = f"V{array.itemsize}"
@@ -52,24 +52,28 @@ def grown(array: Array, length: int, fill: Any = None) -> Array:
 def untouched(length: int, dtype: DTypeLike) -> Array:
     """An empty array that takes memory only as it is written, which one from the heap may not."""
     size = length * np.dtype(dtype).itemsize
-    return np.empty(length, dtype) if size < _LARGE_BYTES else _mapped(length, dtype, size)
+    return np.empty(length, dtype) if size < _LARGE_BYTES else _mapped(length, dtype, size, size)
 
 
-def _zeros(length: int, dtype: np.dtype[Any]) -> Array:
-    """In whole huge pages, which Linux aligns. Half of one in small pages takes longer to touch."""
-    size = length * dtype.itemsize
-    if 2 * size < _HUGE_PAGE:
+def _zeros(used: int, dtype: np.dtype[Any]) -> Array:
+    """With headroom. What is `used` gets huge pages, wherever it fills a third of one.
+
+    So much takes longer to touch in small pages. Linux aligns a mapping of whole huge pages.
+    """
+    length = int(used * HEADROOM) + 16
+    size, huge = length * dtype.itemsize, used * dtype.itemsize + 2 * _HUGE_PAGE // 3
+    if huge < _HUGE_PAGE:
         return np.zeros(length, dtype)
-    return _mapped(length, dtype, size + -size % _HUGE_PAGE)
+    return _mapped(length, dtype, size + -size % _HUGE_PAGE, huge - huge % _HUGE_PAGE)
 
 
-def _mapped(length: int, dtype: DTypeLike, size: int) -> Array:
+def _mapped(length: int, dtype: DTypeLike, size: int, huge: int) -> Array:
     try:
         pages = _Pages(-1, size, access=mmap.ACCESS_COPY)
     except OSError as error:
         raise MemoryError(f"there is no room for {size:,} bytes") from error
     with contextlib.suppress(AttributeError, OSError):  # Only Linux has them.
-        pages.madvise(mmap.MADV_HUGEPAGE)
+        pages.madvise(mmap.MADV_HUGEPAGE, 0, huge)
     return np.ndarray(length, dtype, pages)
 
 

@@ -13,6 +13,8 @@ from numba.np.arrayobj import populate_array
 _BYTE, _INT = ir.IntType(8), ir.IntType(32)
 # The items that `first_match` compares at once.
 LANES = 16
+# The terms that `gathered_sum` adds.
+GATHERED = 8
 
 if sys.platform == "win32":
     _yield = ctypes.windll.kernel32.SwitchToThread
@@ -49,6 +51,21 @@ def _array_at(context: Any, builder: Any, array_type: Any, address: Any, length:
     return array._getvalue()
 
 
+def _spread(builder: Any, number: Any, lanes: int) -> Any:
+    zeros = ir.VectorType(_INT, lanes)(None)
+    return builder.shuffle_vector(builder.insert_element(zeros, number, _INT(0)), zeros, zeros)
+
+
+def _first_items(builder: Any, address: Any, count: Any, lanes: int) -> tuple[Any, Any]:
+    """A vector of up to `count` int32, padded with zeros; and which lanes are not padding."""
+    vector = ir.VectorType(_INT, lanes)
+    address = builder.bitcast(address, vector.as_pointer())
+    within = builder.icmp_signed("<", vector(list(range(lanes))), _spread(builder, count, lanes))
+    kind = ir.FunctionType(vector, [address.type, _INT, within.type, vector])
+    read = cgutils.get_or_insert_function(builder.module, kind, f"llvm.masked.load.v{lanes}i32.p0")
+    return builder.call(read, [address, _INT(4), within, vector(None)]), within
+
+
 @intrinsic
 def prefetch(_: Any, array: Any, index: Any) -> Any:
     """Start loading `array[index]` into the cache. Any index is harmless."""
@@ -68,24 +85,38 @@ def first_match(_: Any, array: Any, start: Any, count: Any, value: Any) -> Any:
     """How far from `start` an int32 first stands among `count` items, or LANES if not that near."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        vector, flags = ir.VectorType(_INT, LANES), ir.VectorType(ir.IntType(1), LANES)
-
-        def spread(number: Any) -> Any:
-            first = builder.insert_element(vector(None), number, _INT(0))
-            return builder.shuffle_vector(first, vector(None), vector(None))
-
-        address = builder.bitcast(_element(context, builder, signature, args), vector.as_pointer())
-        within = builder.icmp_signed("<", vector(list(range(LANES))), spread(args[2]))
-        kind = ir.FunctionType(vector, [address.type, _INT, flags, vector])
-        read = cgutils.get_or_insert_function(
-            builder.module, kind, f"llvm.masked.load.v{LANES}i32.p0"
-        )
-        items = builder.call(read, [address, _INT(4), within, vector(None)])
-        equal = builder.and_(within, builder.icmp_signed("==", items, spread(args[3])))
+        address = _element(context, builder, signature, args)
+        items, within = _first_items(builder, address, args[2], LANES)
+        equal = builder.icmp_signed("==", items, _spread(builder, args[3], LANES))
+        equal = builder.and_(within, equal)
         bits = builder.bitcast(equal, ir.IntType(LANES))
         return builder.zext(builder.cttz(bits, cgutils.false_bit), cgutils.intp_t)
 
     return types.intp(array, start, types.int32, types.int32), emit
+
+
+@intrinsic
+def gathered_sum(_: Any, indices: Any, start: Any, count: Any, values: Any) -> Any:
+    """The sum of float64 `values` at `count` int32 indices from `start`, or at the first GATHERED.
+
+    It has no branch, where a loop of varying length would be mispredicted.
+    """
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        address = _element(context, builder, signature, args)
+        items, within = _first_items(builder, address, args[2], GATHERED)
+        terms = zeros = ir.VectorType(ir.DoubleType(), GATHERED)(None)
+        for lane in map(_INT, range(GATHERED)):
+            place = args[3], builder.extract_element(items, lane)
+            term = _element(context, builder, types.void(values, types.uint32), place)
+            terms = builder.insert_element(terms, builder.load(term), lane)
+        kind = ir.FunctionType(ir.DoubleType(), [ir.DoubleType(), zeros.type])
+        name = f"llvm.vector.reduce.fadd.v{GATHERED}f64"
+        add = cgutils.get_or_insert_function(builder.module, kind, name)
+        operands = ir.DoubleType()(-0.0), builder.select(within, terms, zeros)
+        return builder.call(add, operands, fastmath=("reassoc",))
+
+    return types.float64(indices, start, types.int32, values), emit
 
 
 @intrinsic

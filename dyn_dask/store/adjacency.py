@@ -66,12 +66,14 @@ def prefetch_neighbors(adjacency: Adjacency, v: int, state: Array) -> None:
 
 
 @helper
-def prefetch_onward(adjacency: Adjacency, slot: int, state: Array) -> None:
+def prefetch_onward(adjacency: Adjacency, slot: int, count: int, state: Array) -> None:
     """For a pass in the order of the vertices, which is mostly that of their blocks.
 
-    It starts loading what `state` holds for the neighbour in a later slot, whoever's that is.
+    It starts loading what `state` holds for the neighbours in later slots, whoever's they are.
     """
-    prefetch(state, adjacency.neighbor[min(slot + _ONWARD, len(adjacency.neighbor) - 1)])
+    if slot + _ONWARD + count <= len(adjacency.neighbor):
+        for i in range(count):
+            prefetch(state, adjacency.neighbor[slot + _ONWARD + i])
 
 
 @helper

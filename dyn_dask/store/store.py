@@ -52,7 +52,7 @@ class Store(BaseStore):
         self.changes, self._journal = _NO_CHANGES, NO_EDGES
 
         def pool(*columns: Array) -> Adjacency:
-            degrees = np.zeros(size, np.int64)
+            degrees = grown(np.zeros(0, np.int64), size)  # A thread's heap would keep the memory.
             for ends in columns:
                 loading.count_ends(ends, degrees)
             if placement.shards > 1:

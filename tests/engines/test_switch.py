@@ -57,6 +57,7 @@ def test_large_batches_that_keep_being_abandoned_are_seldom_tried():
     assert all(tried(SMALL) for _ in range(5))
     assert [turn for turn in range(50) if tried(10_000)] == [0, 1, 6, 15, 32, 49]
     assert tried(5_000, futile=False)
+    assert tried(50_000, futile=False)
     assert [tried(10_000, futile=False) for _ in range(19)] == [False] * 16 + [True] * 3
     assert all(tried(10_000, futile=turn % 2) for turn in range(8))
 

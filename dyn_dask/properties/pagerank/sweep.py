@@ -6,6 +6,7 @@ residual that a sweep leaves is at most the damping times the distance that the 
 """
 
 from dyn_dask.parallel.arrays import Array
+from dyn_dask.parallel.intrinsics import gathered_sum
 from dyn_dask.parallel.jit import helper, kernel
 from dyn_dask.parallel.team import Thread, share
 from dyn_dask.properties.pagerank.walk import RUN, Walk, add_exactly, fraction_of
@@ -49,15 +50,16 @@ def sweep(thread: Thread, walk: Walk, graph: Topology, scale: float, sums: Array
 @helper
 def _inflow(walk: Walk, incoming: Adjacency, v: int) -> float:
     block, total, lost = incoming.block[v], 0.0, 0.0
-    last = block.start + block.degree - 1
-    for first in range(block.start, last + 1, RUN):
-        run = 0.0
-        # Every run is of full length, padded with zeros. A loop of varying length would be
-        # mispredicted at every vertex, which costs more than the padding.
-        for i in range(RUN):
-            slot = min(first + i, last)
-            prefetch_onward(incoming, first + i, walk.share)
-            strength = evaluate(walk.rule, incoming.weight[slot]) * (first + i <= last)
-            run += walk.share[incoming.neighbor[slot]] * strength
+    end = block.start + block.degree
+    for first in range(block.start, end, RUN):
+        prefetch_onward(incoming, first, RUN, walk.share)
+        if walk.weighted:
+            run = 0.0
+            for i in range(RUN):  # Padded with zeros, so that the loop is predicted.
+                slot = min(first + i, end - 1)
+                strength = evaluate(walk.rule, incoming.weight[slot]) * (first + i < end)
+                run += walk.share[incoming.neighbor[slot]] * strength
+        else:
+            run = gathered_sum(incoming.neighbor, first, end - first, walk.share)
         total, lost = add_exactly(total, lost, run)
     return total

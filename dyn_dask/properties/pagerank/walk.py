@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 from dyn_dask.errors import InputError
 from dyn_dask.parallel.arrays import Array, grown
+from dyn_dask.parallel.intrinsics import GATHERED
 from dyn_dask.parallel.jit import helper
 from dyn_dask.properties.journal import Journal
 from dyn_dask.properties.rule import evaluate
@@ -23,7 +24,7 @@ from dyn_dask.store.pool import Adjacency
 UNIT_ROUNDOFF = 2.0**-53
 # Terms that are added plainly. Their sums are added with compensation, so a hub's rank is as exact
 # as any other.
-RUN = 8
+RUN = GATHERED
 # What rounding can add to the residual when a rank is found and shared out, as a share of the rank.
 ROUNDING = (RUN + 12) * UNIT_ROUNDOFF
 # Beyond these, a share could overflow or vanish.
