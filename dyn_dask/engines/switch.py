@@ -9,7 +9,7 @@ recomputes what was cheap, and never finds out. So the switch takes the highest 
 estimates, and relaxes a limit whenever it has been hit. One change can cost as much as thousands,
 so it also forgets what it learned of selected changes once about as many have been cheap.
 
-Where large batches keep being abandoned late, it stops trying them, for longer each time.
+Where large batches keep costing more than recomputing, it stops trying them, for longer each time.
 """
 
 from collections import deque
@@ -26,8 +26,8 @@ _TELLING = 1 / 32
 _RELAX = 1.05
 # Each further selected change costs less than the last, and selecting is paid for by then.
 _LENIENCE = 2
-# An abandoned update was futile if it took this share of the time to recompute.
-_FUTILE = 1 / 8
+# An update, finished or not, was futile if its batch took this many times as long as recomputing.
+_FUTILE = 1.125
 _LONGEST_PAUSE = 16
 
 
@@ -76,7 +76,7 @@ class Switch:
 
     def learn(self, work: Work, seconds: float, vertices: int, size: int) -> None:
         share = seconds / self.scratch_seconds(size)
-        self._backoff.learn(0 < work.scratch * (1 + _FUTILE) < seconds)
+        self._backoff.learn((seconds / work.scratch if work.scratch else share) > _FUTILE)
         if work.strategy == "recompute":
             self._seconds_per_item = (self._seconds_per_item + work.scratch / max(size, SMALL)) / 2
             if self._selected:

@@ -62,6 +62,14 @@ def test_large_batches_that_keep_being_abandoned_are_seldom_tried():
     assert all(tried(10_000, futile=turn % 2) for turn in range(8))
 
 
+def test_large_updates_that_finish_but_cost_more_than_recomputing_are_paused():
+    switch = Switch(0.5, 1.0, VERTICES, SIZE)
+    for seconds in (0.9, 0.9, 1.5, 1.5):
+        assert switch.order(10_000, SIZE) != RECOMPUTE
+        switch.learn(Work("update", 9_000, 0, 0), seconds, VERTICES, SIZE)
+    assert switch.order(10_000, SIZE) == RECOMPUTE
+
+
 def test_the_limits_grow_with_the_graph():
     switch = Switch(0.5, 0.001, 2, 3)
     assert limits(switch) == (SMALL, SMALL)
