@@ -28,14 +28,17 @@ _RELAX = 1.05
 _LENIENCE = 2
 # An update, finished or not, was futile if its batch took this many times as long as recomputing.
 _FUTILE = 1.125
+# After updates that come this close, one recomputation times it anew. Its first time is often slow.
+_CLOSE = 0.55
 _LONGEST_PAUSE = 16
 
 
 class _Backoff:
-    """After two futile updates in a row, some large batches of about that size go untried."""
+    """Which large batches go untried, given what those of about their size have cost."""
 
     def __init__(self) -> None:
-        self._size, self._pause, self._left, self._trying = 0, 1, 0, 0
+        self._size, self._trying, self._left = 0, 0, 0
+        self._futile, self._close = 0, 0  # Such updates in a row.
 
     def skips(self, changes: int) -> bool:
         skip = self._left > 0 and self._is_alike(changes)
@@ -43,13 +46,20 @@ class _Backoff:
         self._trying = changes if changes > SMALL and not skip else 0
         return skip
 
-    def learn(self, futile: bool) -> None:
+    def learn(self, cost: float) -> None:
+        """`cost` is the batch's time over that of recomputing."""
         tried, self._trying = self._trying, 0
-        if tried and futile:
-            self._pause = min(2 * self._pause, _LONGEST_PAUSE) if self._is_alike(tried) else 2
-            self._size, self._left = tried, self._pause if self._pause > 2 else 0
-        elif self._is_alike(tried):
-            self._size = 0
+        if not tried or (cost <= _CLOSE and not self._is_alike(tried)):
+            return
+        if not self._is_alike(tried):
+            self._futile = self._close = 0
+        self._size = tried
+        self._futile = self._futile + 1 if cost > _FUTILE else 0
+        self._close = self._close + 1 if cost > _CLOSE else 0
+        if self._futile > 1:
+            self._left = min(2**self._futile, _LONGEST_PAUSE)
+        else:
+            self._left = int(self._close % _LONGEST_PAUSE == 2)
 
     def _is_alike(self, changes: int) -> bool:
         return max(SMALL, self._size * 7 // 8) < changes <= 2 * self._size
@@ -76,9 +86,10 @@ class Switch:
 
     def learn(self, work: Work, seconds: float, vertices: int, size: int) -> None:
         share = seconds / self.scratch_seconds(size)
-        self._backoff.learn((seconds / work.scratch if work.scratch else share) > _FUTILE)
+        self._backoff.learn(seconds / work.scratch if work.scratch else share)
         if work.strategy == "recompute":
-            self._seconds_per_item = (self._seconds_per_item + work.scratch / max(size, SMALL)) / 2
+            seen = work.scratch / max(size, SMALL)  # Noise only ever adds to it.
+            self._seconds_per_item = min(seen, (self._seconds_per_item + seen) / 2)
             if self._selected:
                 self._selected.append(max(self._selected) * _RELAX)
         elif work.affected > SMALL and share > _TELLING:

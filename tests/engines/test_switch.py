@@ -64,10 +64,22 @@ def test_large_batches_that_keep_being_abandoned_are_seldom_tried():
 
 def test_large_updates_that_finish_but_cost_more_than_recomputing_are_paused():
     switch = Switch(0.5, 1.0, VERTICES, SIZE)
-    for seconds in (0.9, 0.9, 1.5, 1.5):
+    for seconds in (0.4, 0.4, 1.5, 1.5):
         assert switch.order(10_000, SIZE) != RECOMPUTE
         switch.learn(Work("update", 9_000, 0, 0), seconds, VERTICES, SIZE)
     assert switch.order(10_000, SIZE) == RECOMPUTE
+
+
+@pytest.mark.parametrize(("scratch", "recomputed"), [(0.4, [2, 5, 6, 7, 8]), (1.0, [2])])
+def test_close_calls_time_recomputing_anew(scratch, recomputed):
+    switch, turns = Switch(0.5, 1.0, VERTICES, SIZE), []
+    for turn in range(10):
+        work = Work("update", 9_000, 0, 0)
+        if switch.order(10_000, SIZE) == RECOMPUTE:
+            work = Work("recompute", VERTICES, 0, 0, scratch=scratch)
+            turns.append(turn)
+        switch.learn(work, work.scratch or 0.8, VERTICES, SIZE)
+    assert turns == recomputed
 
 
 def test_the_limits_grow_with_the_graph():
