@@ -123,7 +123,8 @@ def check(graph: dyn.Graph, stream: Stream) -> None:
     graph.verify()
     problem = Problem.of(stream, graph.vertices())
     for name, tracked in graph.properties.items():
-        if not ENTRIES[name].agrees(tracked, ENTRIES[name].yardstick(problem)):
+        agrees = ENTRIES[name].agrees
+        if agrees and not agrees(tracked, ENTRIES[name].yardstick(problem)):
             raise SystemExit(f"{name} differs from its yardstick")
 
 

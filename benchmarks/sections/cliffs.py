@@ -6,12 +6,7 @@ from typing import Any
 import numpy as np
 
 from benchmarks.entries import ENTRIES
-from benchmarks.measure import (
-    in_own_process,
-    loaded,
-    time_scratch,
-    time_yardstick,
-)
+from benchmarks.measure import in_own_process, loaded, time_scratch, time_yardstick
 from benchmarks.plan import Plan
 from benchmarks.sections.strategies import Rivals, worst_of_auto
 from benchmarks.sheet import Goal, Sheet

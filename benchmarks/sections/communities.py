@@ -11,13 +11,7 @@ import numpy as np
 import dyn_dask as dyn
 from benchmarks import agreement
 from benchmarks.agreement import Cover, cover_of, found_by, read_cover
-from benchmarks.measure import (
-    in_own_process,
-    loaded,
-    median_seconds,
-    time_batches,
-    time_scratch,
-)
+from benchmarks.measure import in_own_process, loaded, median_seconds, time_batches, time_scratch
 from benchmarks.plan import Plan
 from benchmarks.sheet import Goal, Sheet
 from benchmarks.workloads import Stream

@@ -3,12 +3,10 @@
 from collections.abc import Iterator
 
 import dyn_dask as dyn
-from benchmarks.measure import (
-    in_own_process,
-    loaded,
-)
+from benchmarks.entries import Problem, greedy
+from benchmarks.measure import in_own_process, loaded
 from benchmarks.plan import Plan
-from benchmarks.sheet import Sheet
+from benchmarks.sheet import Cell, Goal, Sheet
 from benchmarks.workloads import Stream
 
 _BATCH = 10_000
@@ -20,7 +18,7 @@ def sheets(plan: Plan) -> Iterator[Sheet]:
     yield Sheet("Colours, when batches of 10,000 have replaced half the edges", rows)
 
 
-def _colors(stream: Stream, threads: int | None) -> dict[str, float]:
+def _colors(stream: Stream, threads: int | None) -> dict[str, Cell]:
     graph, size = loaded(stream, ["coloring"], threads=threads), min(_BATCH, stream.largest_batch)
     coloring = graph.properties["coloring"]
     first, batches, changed = coloring.count, graph.num_edges // size, 0
@@ -28,9 +26,11 @@ def _colors(stream: Stream, threads: int | None) -> dict[str, float]:
         report = graph.apply(dyn.Batch(*stream.advance(size)), strategy="update")
         changed += report.properties["coloring"].changed
     graph.verify()
+    theirs = len(set(greedy(Problem.of(stream))))
     return {
         "at first": first,
-        "then": coloring.count,
+        "then": Goal(coloring.count, int(1.1 * theirs) + 2, at_most=True),
+        "igraph": theirs,
         "afresh": graph.track(dyn.Coloring(), name="fresh").count,
         "recoloured per batch": changed / batches,
     }

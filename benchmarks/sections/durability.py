@@ -8,14 +8,7 @@ from typing import Any
 import numpy as np
 
 import dyn_dask as dyn
-from benchmarks.measure import (
-    REPEATS,
-    check,
-    in_own_process,
-    loaded,
-    seconds_of,
-    time_batch,
-)
+from benchmarks.measure import REPEATS, check, in_own_process, loaded, seconds_of, time_batch
 from benchmarks.plan import Plan
 from benchmarks.sections.engine import write_text
 from benchmarks.sheet import Goal, Sheet

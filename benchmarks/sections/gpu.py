@@ -4,11 +4,7 @@ import importlib.util
 from collections.abc import Iterator
 
 import dyn_dask as dyn
-from benchmarks.measure import (
-    in_own_process,
-    median_seconds,
-    time_product,
-)
+from benchmarks.measure import in_own_process, median_seconds, time_product
 from benchmarks.plan import Plan
 from benchmarks.sheet import Sheet
 from benchmarks.workloads import Stream

@@ -31,9 +31,7 @@ from benchmarks.workloads import Stream
 _TIMEOUT_SECONDS = 900
 _JOBS = ("sssp", "bfs", "cc", "pagerank")
 _IGRAPH = {
-    "sssp": lambda graph, source: graph.distances(source, weights="weight", algorithm="dijkstra")[
-        0
-    ],
+    "sssp": lambda graph, v: graph.distances(v, weights="weight", algorithm="dijkstra")[0],
     "bfs": lambda graph, source: graph.distances(source)[0],
     "cc": lambda graph, _: graph.connected_components("weak").membership,
     "pagerank": lambda graph, _: graph.pagerank(),

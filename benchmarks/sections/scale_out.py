@@ -9,14 +9,7 @@ import numpy as np
 from distributed import Client
 
 import dyn_dask as dyn
-from benchmarks.measure import (
-    check,
-    in_own_process,
-    loaded,
-    resident_bytes,
-    time_batch,
-    warm_up,
-)
+from benchmarks.measure import check, in_own_process, loaded, resident_bytes, time_batch, warm_up
 from benchmarks.plan import Plan
 from benchmarks.sheet import Goal, Sheet
 from benchmarks.workloads import Stream

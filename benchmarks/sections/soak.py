@@ -5,13 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 import dyn_dask as dyn
-from benchmarks.measure import (
-    check,
-    in_own_process,
-    loaded,
-    resident_bytes,
-    time_batch,
-)
+from benchmarks.measure import check, in_own_process, loaded, resident_bytes, time_batch
 from benchmarks.plan import Plan
 from benchmarks.sheet import Sheet
 from benchmarks.workloads import Stream

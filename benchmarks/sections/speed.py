@@ -6,11 +6,7 @@ from typing import Any
 import numpy as np
 
 from benchmarks.entries import BATCH_SIZES, ENTRIES
-from benchmarks.measure import (
-    Timings,
-    in_own_process,
-    time_product,
-)
+from benchmarks.measure import Timings, in_own_process, time_product
 from benchmarks.plan import Plan
 from benchmarks.sheet import Goal, Sheet
 

@@ -5,11 +5,7 @@ from statistics import median
 from typing import Any
 
 import dyn_dask as dyn
-from benchmarks.measure import (
-    in_own_process,
-    loaded,
-    time_batch,
-)
+from benchmarks.measure import in_own_process, loaded, time_batch
 from benchmarks.plan import Plan
 from benchmarks.sheet import Goal, Sheet
 from benchmarks.workloads import Stream

@@ -2,11 +2,7 @@
 
 from collections.abc import Iterator
 
-from benchmarks.measure import (
-    in_own_process,
-    time_product,
-    time_yardstick,
-)
+from benchmarks.measure import in_own_process, time_product, time_yardstick
 from benchmarks.plan import Plan
 from benchmarks.sections.speed import ratios
 from benchmarks.sheet import Sheet
