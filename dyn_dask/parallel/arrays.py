@@ -62,7 +62,7 @@ def _zeros(used: int, dtype: np.dtype[Any]) -> Array:
     """
     length = int(used * HEADROOM) + 16
     size, huge = length * dtype.itemsize, used * dtype.itemsize + 2 * _HUGE_PAGE // 3
-    if huge < _HUGE_PAGE:
+    if huge < _HUGE_PAGE or dtype.hasobject:  # NumPy frees objects only in memory of its own.
         return np.zeros(length, dtype)
     return _mapped(length, dtype, size + -size % _HUGE_PAGE, huge - huge % _HUGE_PAGE)
 
