@@ -92,7 +92,8 @@ class Coordinator:
 
     def negative_edge(self) -> tuple[int, int, float] | None:
         edges = filter(None, self.engine.each(Shard.negative_edge))
-        return min(edges, key=lambda edge: edge[2], default=None)
+        # Among ties the lowest source, as on one shard. An undirected edge ties with itself.
+        return min(edges, key=lambda edge: (edge[2], edge[0]), default=None)
 
     def changed_rows(self, name: str) -> Any:
         return self.engine.one(None, Shard.changed_rows, name)
