@@ -33,6 +33,8 @@ LINK = _record(weight="f8", source="i4", target="i4", former="?")
 NO_LINKS = np.zeros(0, LINK)
 # Places in `Forest.counts`. A negative length of the journal turns it off.
 JOURNALLED, FREE = range(2)
+# Threads that first touch the same huge page hold each other up, so each gets many new ids.
+_IDS_PER_ITEM = 384
 
 
 class Forest(NamedTuple):
@@ -67,8 +69,7 @@ class Forest(NamedTuple):
         per_id = (name for name in self._fields if name not in ("weighted", "counts"))
         longer: dict[str, Any] = {name: grown(getattr(self, name), count) for name in per_id}
         forest = self._replace(**longer)
-        # Threads that first touch the same huge page hold each other up, so each gets many ids.
-        team.run((count - len(self.node)) // 384, _isolate, forest, len(self.node))
+        team.run((count - len(self.node)) // _IDS_PER_ITEM, _isolate, forest, len(self.node))
         return forest
 
     def entries(self) -> Array:
