@@ -1,6 +1,9 @@
 """The exceptions that dyn-dask raises."""
 
+import contextlib
 import warnings
+from collections.abc import Iterator
+from contextvars import ContextVar
 from numbers import Integral
 
 
@@ -48,8 +51,25 @@ class InputWarning(UserWarning):
     """A file was read or written on a guess, or with a loss. The message names the remedy."""
 
 
+_collected: ContextVar[list[str] | None] = ContextVar("collected notes", default=None)
+
+
 def note(message: str) -> None:
-    warnings.warn(message, InputWarning, stacklevel=2)
+    if (notes := _collected.get()) is not None:
+        notes.append(message)
+    else:
+        warnings.warn(message, InputWarning, stacklevel=2)
+
+
+@contextlib.contextmanager
+def collecting_notes() -> Iterator[list[str]]:
+    """Gather this thread's notes instead of giving them, as a worker must for its client."""
+    notes: list[str] = []
+    token = _collected.set(notes)
+    try:
+        yield notes
+    finally:
+        _collected.reset(token)
 
 
 def check_seed(seed: int) -> int:

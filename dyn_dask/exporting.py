@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+import json
+import re
+from typing import IO, TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -17,7 +18,9 @@ from dyn_dask.store.edits import Edges, concatenate
 if TYPE_CHECKING:
     import pandas as pd
 
-FORMATS = ("edgelist", "csv", "tsv", "mtx", "parquet")
+# NetworkX writes these.
+_DOCUMENTS = {"graphml": "write_graphml", "gml": "write_gml", "gexf": "write_gexf"}
+_NOT_IN_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 
 
 def edge_frame(label: Array, edges: Edges, directed: bool) -> pd.DataFrame:
@@ -34,7 +37,7 @@ def all_edges(core: Coordinator) -> Edges:
 
 
 def to_networkx(core: Coordinator) -> Any:
-    from dyn_dask.formats.networks import optional
+    from dyn_dask.formats.options import optional
 
     networkx, label = optional("networkx", "to_networkx"), core.vertices.label
     graph = networkx.DiGraph() if core.directed else networkx.Graph()
@@ -46,7 +49,7 @@ def to_networkx(core: Coordinator) -> Any:
 
 
 def to_scipy(core: Coordinator, vertices: Column) -> Any:
-    from dyn_dask.formats.networks import optional
+    from dyn_dask.formats.options import optional
 
     labels = np.sort(core.vertices.labels()) if vertices is None else vertices
     row = _rows_of(core, label_column(labels, "vertices"))
@@ -62,12 +65,18 @@ def to_scipy(core: Coordinator, vertices: Column) -> Any:
     return sparse.csr_array((weight, (source, target)), (len(labels), len(labels)))
 
 
-def write(core: Coordinator, path: Path, format: str | None, raw_labels: bool) -> None:
+def write(core: Coordinator, path: str, format: str | None, raw_labels: bool) -> None:
     """One shard's edges are in hand at a time."""
-    from dyn_dask.formats import parquet, writing
+    from dyn_dask.formats import writing
+    from dyn_dask.formats.tables.typed import DIRECTED
 
-    format = format or writing.format_of(path)
-    check_choice("format", format, FORMATS)
+    formats = writing.TABLE_FORMATS + writing.GRAPH_FORMATS
+    format = format or writing.format_of(path, formats)
+    check_choice("format", format, formats)
+    if format in (*_DOCUMENTS, "json"):
+        with writing.output(path, format) as file:
+            _write_document(core, file, format, path)
+        return
     label, direction = core.vertices.label, "Directed" if core.directed else "Undirected"
     preamble = f"# {direction} graph\n" if format == "edgelist" else ""
     if format == "mtx":
@@ -78,7 +87,7 @@ def write(core: Coordinator, path: Path, format: str | None, raw_labels: bool) -
         symmetry = "general" if core.directed else "symmetric"
         preamble = f"%%MatrixMarket matrix coordinate real {symmetry}\n"
         preamble += f"{size} {size} {core.num_edges}\n"
-    metadata = {parquet.DIRECTED: str(core.directed).lower().encode()}
+    metadata = {DIRECTED: str(core.directed).lower().encode()}
     touched = np.zeros(len(label), np.bool_)
     with writing.table_writer(path, format, preamble, metadata, raw_labels) as append:
         for part in core.engine.hold(Shard.edges):
@@ -88,7 +97,27 @@ def write(core: Coordinator, path: Path, format: str | None, raw_labels: bool) -
             lower = format == "mtx" and not core.directed  # It lists the lower triangle.
             append(frame[["target", "source", "weight"]] if lower else frame)
     if (isolated := core.vertices.count - int(touched.sum())) and format != "mtx":
-        note(f"{path} lacks the {isolated:,} isolated vertices; Matrix Market and save keep them")
+        note(f"{path} lacks the {isolated:,} isolated vertices; GraphML, JSON and save keep them")
+
+
+def _write_document(core: Coordinator, file: IO[bytes], format: str, path: str) -> None:
+    """A format that lists the vertices too. The whole graph is gathered for it."""
+    from dyn_dask.formats.options import optional
+
+    labels = core.vertices.labels().tolist()
+    if format == "json":
+        edges = edge_frame(core.vertices.label, all_edges(core), core.directed)
+        document = {"directed": core.directed, "multigraph": False, "graph": {}}
+        document |= {
+            "nodes": [{"id": label} for label in labels],
+            "edges": edges.to_dict("records"),
+        }
+        file.write(json.dumps(document, ensure_ascii=False).encode())
+        return
+    networkx = optional("networkx", f"writing {path}")
+    if format != "gml" and (unfit := next(filter(_NOT_IN_XML.search, map(str, labels)), None)):
+        raise InputError(f"{path}: XML cannot hold the vertex {unfit!r:.40}; write JSON or Parquet")
+    getattr(networkx, _DOCUMENTS[format])(to_networkx(core), file)
 
 
 def _rows_of(core: Coordinator, labels: Array) -> Array:

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
+import contextlib
 import html
 import os
 from collections.abc import Iterable, Mapping
 from functools import partial
-from pathlib import Path
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, Self, TypeVar, Unpack
 
@@ -27,7 +27,8 @@ if TYPE_CHECKING:
     import pandas as pd
     from distributed import Client
 
-    from dyn_dask.formats.roles import Columns
+    from dyn_dask.formats.options import Columns
+    from dyn_dask.formats.sources import EdgeSource
 
 Tracked = TypeVar("Tracked", bound=Property)
 
@@ -85,18 +86,20 @@ class Graph:
         cls,
         frame: Any,
         *,
-        directed: bool = False,
+        directed: bool | None = None,
         columns: Columns = None,
         duplicates: str = "min",
+        ids: str | None = None,
         **place: Unpack[Place],
     ) -> Self:
-        """A graph of the rows of a pandas data frame or an Arrow table.
+        """A graph of the rows of a pandas data frame, or of any table that offers an Arrow stream.
 
-        `columns` is as for `read_graph`, and the rest as for `from_edges`.
+        `directed`, `columns` and `ids` are as for `read_graph`, and the rest as for `from_edges`.
         """
-        from dyn_dask.formats.frames import Frame
+        from dyn_dask.formats.sources import frame_source
 
-        return cls._of([Frame(frame, columns).edges()], directed, duplicates, Setting.of(place))
+        source = frame_source(frame, "graph", directed, columns, ids)
+        return cls._read(source, duplicates, Setting.of(place))
 
     from_arrow = from_pandas
 
@@ -105,15 +108,21 @@ class Graph:
         cls,
         frame: Any,
         *,
-        directed: bool = False,
+        directed: bool | None = None,
         columns: Columns = None,
         duplicates: str = "min",
+        ids: str | None = None,
         **place: Unpack[Place],
     ) -> Self:
         """The same for a `dask.dataframe`. With a `client`, its rows stay on the workers."""
-        from dyn_dask.formats.frames import dask_parts
+        from dyn_dask.formats.sources import frame_source
+        from dyn_dask.formats.tables.frames import DaskFrame
 
-        return cls._of(dask_parts(frame, columns), directed, duplicates, Setting.of(place))
+        setting = Setting.of(place)
+        table = partial(DaskFrame, client=setting.client)
+        return cls._read(
+            frame_source(frame, "graph", directed, columns, ids, table), duplicates, setting
+        )
 
     @classmethod
     def from_networkx(
@@ -125,7 +134,7 @@ class Graph:
         **place: Unpack[Place],
     ) -> Self:
         """A copy of a NetworkX graph. An edge without the attribute `weight` weighs 1."""
-        from dyn_dask.formats.networks import from_networkx
+        from dyn_dask.formats.graphs.libraries import from_networkx
 
         edges = from_networkx(graph, weight)
         return cls._of([edges], graph.is_directed(), duplicates, Setting.of(place))
@@ -144,7 +153,7 @@ class Graph:
 
         By default it is directed unless the array is symmetric, and row i is the vertex i.
         """
-        from dyn_dask.formats.networks import from_scipy
+        from dyn_dask.formats.graphs.libraries import from_scipy
 
         edges, directed = from_scipy(matrix, directed, vertices)
         return cls._of([edges], directed, duplicates, Setting.of(place))
@@ -152,6 +161,27 @@ class Graph:
     @classmethod
     def _of(cls, parts: Iterable[Part], directed: bool, duplicates: str, setting: Setting) -> Self:
         return cls._around(Coordinator.load(Blueprint(parts, bool(directed), duplicates), setting))
+
+    @classmethod
+    def _read(cls, source: EdgeSource, duplicates: str, setting: Setting) -> Self:
+        from dyn_dask.formats.tables.id_notes import note_odd_ids
+
+        def load() -> Coordinator:
+            directed, workers = source.directed, setting.count_workers()
+            parts = (
+                part for table, _ in source.tables() for part in table.parts(directed, workers)
+            )
+            blueprint = Blueprint(parts, directed, duplicates, text_ids=ids == "text")
+            return Coordinator.load(blueprint, setting)
+
+        ids = source.request.options.ids
+        with contextlib.ExitStack() as stack:  # A note may be raised as an error.
+            graph = cls._around(source.read(load))
+            stack.callback(graph.close)
+            if ids is None:
+                note_odd_ids(graph._core.vertices.label, source.first)
+            stack.pop_all()
+        return graph
 
     @classmethod
     def _around(cls, core: Coordinator) -> Self:
@@ -203,11 +233,11 @@ class Graph:
         """Apply a batch to the graph and to every tracked property, all or nothing.
 
         `strategy` is `update`, `recompute`, or `auto` for whichever is quicker for each property.
-        A data frame with the columns of a change file serves as a batch. So does a Dask future,
-        delayed object or data frame that gives either, which is waited for.
+        A data frame or Arrow stream with the columns of a change file serves as a batch. So does a
+        Dask future, delayed object or data frame that gives either, which is waited for.
         """
         if not isinstance(batch, Batch):
-            from dyn_dask.formats.frames import as_batch
+            from dyn_dask.formats.changes import as_batch
 
             batch = as_batch(batch, self._core.engine.client)
         return self._core.apply(batch, strategy)
@@ -274,11 +304,12 @@ class Graph:
     ) -> None:
         """Write the edges to a file, which appears whole or not at all.
 
-        `format` is `edgelist`, `csv`, `tsv`, `mtx` or `parquet`, and by default the suffix tells.
+        `path` may be a URL. `format` is `edgelist`, `csv`, `tsv`, `jsonl`, `parquet`, `feather`,
+        `mtx`, `graphml`, `gml`, `gexf` or `json`, and by default the suffix tells.
         In CSV and TSV a label that looks like a formula is escaped, unless `raw_labels` is set.
         """
         with self._core.reading():
-            exporting.write(self._core, Path(path), format, raw_labels)
+            exporting.write(self._core, os.fspath(path), format, raw_labels)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the graph, its version and its properties to a folder, for `load`.

@@ -106,7 +106,7 @@ def _unjoined(core: Coordinator, count: int, rng: np.random.Generator) -> tuple[
             break
         ends = rng.choice(ids, (2, 2 * count + 16))
         u, v = (ends if core.directed else np.sort(ends, axis=0)).astype(np.int32)
-        free = (u != v) & ~np.any(core.engine.each(Shard.has_edges, u, v), axis=0)
+        free = (u != v) & np.isnan(core.engine.each(Shard.weights, u, v)).all(axis=0)
         pairs = np.union1d(pairs, u[free].astype(np.int64) << 32 | v[free])
     pairs = rng.permutation(pairs)[:count]
     return pairs >> 32, pairs & 0xFFFFFFFF

@@ -1,6 +1,7 @@
 """What `Graph.apply` returns."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, fields
 from typing import Any
 
 
@@ -19,8 +20,15 @@ class PropertyReport:
     seconds: float
 
 
+class _Details:
+    """What a report holds besides its fields, which stay plain numbers for JSON."""
+
+    __slots__ = ("_list_ignored",)
+    _list_ignored: Callable[[], Any]
+
+
 @dataclass(slots=True)
-class Report:
+class Report(_Details):
     """What a batch did. Counts are net: an edge that comes and goes in one batch is in none."""
 
     version: int
@@ -30,11 +38,22 @@ class Report:
     """The edges deleted, with those of removed vertices."""
     reweighted: int
     ignored: int
-    """The removals of edges and vertices that were not there."""
+    """The removals of edges and vertices that were not there. See `ignored_changes`."""
     added_vertices: int
     removed_vertices: int
     seconds: float
     properties: dict[str, PropertyReport]
+
+    def ignored_changes(self) -> Any:
+        """The removals that found nothing, as a data frame of `source`, `target` and `place`.
+
+        A vertex has a null `target`. `place` names the file and the line, or the row of the batch.
+        """
+        import pandas as pd
+
+        if hasattr(self, "_list_ignored"):
+            return self._list_ignored()
+        return pd.DataFrame(columns=["source", "target", "place"])
 
     def to_dict(self) -> dict[str, Any]:
         """The report in plain dictionaries and numbers, ready for JSON."""
@@ -50,4 +69,4 @@ class Report:
 
 
 def _fields(report: Any) -> dict[str, Any]:
-    return {name: getattr(report, name) for name in report.__slots__}
+    return {field.name: getattr(report, field.name) for field in fields(report)}

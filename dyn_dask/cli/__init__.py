@@ -18,6 +18,7 @@ from dyn_dask.cli import (
     stability,
     warm_up,
 )
+from dyn_dask.cli.command import Command
 from dyn_dask.cli.config import Commands
 from dyn_dask.cli.signals import ending_on_signals
 from dyn_dask.cli.terminal import complain, manner, reporting
@@ -31,13 +32,13 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-app.command()(run.run)
-app.command()(replay.replay)
-app.command()(betweenness.betweenness)
-app.command()(stability.stability)
-app.command()(info.info)
-app.command()(convert.convert)
-app.command()(warm_up.warm_up)
+app.command(cls=Command)(run.run)
+app.command(cls=Command)(replay.replay)
+app.command(cls=Command)(betweenness.betweenness)
+app.command(cls=Command)(stability.stability)
+app.command(cls=Command)(info.info)
+app.command(cls=Command)(convert.convert)
+app.command(cls=Command)(warm_up.warm_up)
 app.add_typer(generate.app, name="generate")
 
 

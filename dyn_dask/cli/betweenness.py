@@ -20,8 +20,13 @@ def betweenness(
     directed: options.Directed = None,
     columns: options.GraphColumns = None,
     day_first: options.DayFirst = None,
+    date_order: options.DateOrder = None,
+    time_unit: options.TimeUnit = None,
     encoding: options.Encoding = None,
     decimal: options.Decimal = None,
+    header: options.Header = None,
+    ids: options.Ids = None,
+    sheet: options.Sheet = None,
     threads: options.Threads = None,
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
@@ -38,17 +43,20 @@ def betweenness(
     from dyn_dask.cli.feeds import read_contacts
     from dyn_dask.cli.results import check_no_input_among
     from dyn_dask.cli.where import Where
-    from dyn_dask.formats.detect import Hints
+    from dyn_dask.formats.options import ReadOptions, TimeOptions
     from dyn_dask.formats.writing import write_table
     from dyn_dask.temporal.reading import ContactFiles
 
     where, files = (
         Where(threads, workers, scheduler),
-        ContactFiles(path, directed, Hints(columns, None, encoding, decimal)),
+        ContactFiles(
+            path, directed, ReadOptions(columns, None, encoding, decimal, header, ids, sheet)
+        ),
     )
+    times = TimeOptions.of(day_first, date_order, time_unit)
     check_no_input_among([out] if out else [], files.files)
     with where.setting() as setting:
-        log = read_contacts(path, files, day_first, setting)
+        log = read_contacts(path, files, times, setting)
         with progress_bar("Searching") as show:
             scores = log._betweenness(samples, seed, lambda share: show(share, ""))
     scores = scores.sort_values("betweenness", ascending=False, kind="stable")
@@ -60,4 +68,4 @@ def betweenness(
         say(f"  {score:16,.1f}  {vertex}")
     if out:
         write_table(scores, out, raw_labels)
-        say(f"Wrote {out}", wrote=[str(out)])
+        say(f"Wrote {out}", wrote=[out])

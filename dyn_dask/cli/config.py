@@ -13,7 +13,7 @@ from dyn_dask.errors import InputError
 
 # The key of each command's input, and the keys whose paths start from the file's folder.
 _INPUTS = {"graph": "run", "contacts": "replay"}
-_PATHS = (*_INPUTS, "changes", "out", "state", "plot")
+_PATHS = (*_INPUTS, "changes", "delete", "out", "state", "plot")
 # Either of these on the command line sets both aside in the file.
 _CLUSTER = ("--workers", "--scheduler")
 

@@ -1,6 +1,5 @@
 """`dyn-dask convert`: a graph in another format."""
 
-from pathlib import Path
 from typing import Annotated
 
 from typer import Argument
@@ -12,13 +11,17 @@ from dyn_dask.cli.terminal import announcing_compilation, say
 def convert(
     path: options.GraphPath,
     out: Annotated[
-        Path, Argument(metavar="OUT", help="A .parquet, .mtx, .csv or .tsv; else an edge list.")
+        str, Argument(metavar="OUT", help="A file or a URL, whose suffix chooses the format.")
     ],
     directed: options.Directed = None,
     columns: options.GraphColumns = None,
     format: options.Format = None,
     encoding: options.Encoding = None,
     decimal: options.Decimal = None,
+    header: options.Header = None,
+    ids: options.Ids = None,
+    labels: options.Labels = None,
+    sheet: options.Sheet = None,
     duplicates: options.Duplicates = "min",
     raw_labels: options.RawLabels = False,
     quiet: options.Quiet = False,
@@ -33,12 +36,14 @@ def convert(
     from dyn_dask.cli.feeds import read_graph
     from dyn_dask.cli.results import check_no_input_among
     from dyn_dask.engines.setting import Setting
-    from dyn_dask.formats.detect import Hints
+    from dyn_dask.formats.options import ReadOptions
     from dyn_dask.reading import GraphFiles
 
-    files = GraphFiles(path, directed, Hints(columns, format, encoding, decimal))
+    files = GraphFiles(
+        path, directed, ReadOptions(columns, format, encoding, decimal, header, ids, sheet, labels)
+    )
     check_no_input_among([out], files.files)
-    to_terminal = str(out) == "-"
+    to_terminal = out == "-"
     with announcing_compilation():
         graph = (
             files.load(duplicates, Setting())
@@ -47,4 +52,4 @@ def convert(
         )
         graph.write(out, raw_labels=raw_labels)
     if not to_terminal:
-        say(f"Wrote {out}", wrote=[str(out)])
+        say(f"Wrote {out}", wrote=[out])

@@ -6,15 +6,17 @@ import contextlib
 import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from dyn_dask.cli.describing import describe_contacts, describe_graph
+from dyn_dask.cli.describing import describe_changes, describe_contacts, describe_graph
 from dyn_dask.cli.ledger import Position, fingerprint
 from dyn_dask.cli.terminal import progress_bar
 from dyn_dask.cli.tracking import Tracking
 from dyn_dask.engines.setting import Setting
-from dyn_dask.errors import InputError
-from dyn_dask.formats.files import File
+from dyn_dask.errors import InputError, collecting_notes, note
+from dyn_dask.formats.files import File, in_alphabetical_order
+from dyn_dask.formats.options import TimeOptions
 from dyn_dask.graph import Graph
 from dyn_dask.reading import ChangeFiles, GraphFiles
 from dyn_dask.store.batch import Batch
@@ -25,20 +27,24 @@ if TYPE_CHECKING:
     from dyn_dask.temporal.reading import ContactFiles
 
 _HERE = Setting()
+_ALPHABETICAL = (
+    "this state folder was begun with its files in alphabetical order, part.10 before part.2, and "
+    "goes on in that order; give another state folder to take them in the order of their numbers"
+)
 
 
 def read_graph(path: str, files: GraphFiles, duplicates: str, setting: Setting = _HERE) -> Graph:
     with progress_bar("Reading", files.progress):
         graph = files.load(duplicates, setting)
-    describe_graph(path, files, graph)
+    describe_graph(path, files, graph, duplicates)
     return graph
 
 
 def read_contacts(
-    path: str, files: ContactFiles, day_first: bool | None, setting: Setting = _HERE
+    path: str, files: ContactFiles, times: TimeOptions, setting: Setting = _HERE
 ) -> TemporalGraph:
     with progress_bar("Reading", files.progress):
-        log = files.contacts(day_first, setting)
+        log = files.contacts(times, setting)
     describe_contacts(path, files, log)
     return log
 
@@ -57,15 +63,16 @@ class ChangeFeed:
     timed = False
 
     def __post_init__(self) -> None:
-        self._steps: Iterator[Step] = self._read()
+        self._steps: Iterator[Step] = self._read(list(map(iter, self.changes)))
 
     def identity(self) -> dict[str, Any]:
         """The changes themselves are checked as they are skipped."""
-        changes = (
-            {"--batch-size": files.size, "--change-columns": files.hints.columns}
-            for files in self.changes
-        )
-        return _identity(self.files) | {"--duplicates": self.duplicates} | next(changes, {})
+        identity = _identity(self.files) | {"--duplicates": self.duplicates}
+        for files in self.changes[:1]:
+            given = files.request.options
+            identity |= {"--batch-size": files.size, "--change-columns": given.columns}
+            identity |= {"--change-header": given.header, "--change-sheet": given.sheet}
+        return identity
 
     def inputs(self) -> list[File]:
         return [*self.files.files, *(file for group in self.changes for file in group.files)]
@@ -81,9 +88,33 @@ class ChangeFeed:
 
     def skip(self, graph: Graph, applied: Position) -> None:
         """Pass over the changes that earlier runs have applied, which must be the same."""
+        # A pipe cannot be read twice, so its batches are kept until the files' order is known.
+        twice = [
+            (iter(files), iter(files))
+            if all(f.can_reread() for f in files.files)
+            else itertools.tee(files)
+            for files in self.changes
+        ]
+        self._steps = self._read([first for first, _ in twice])
+        with collecting_notes() as notes:
+            try:
+                self._skip(graph, applied)
+            except InputError:
+                orders = [in_alphabetical_order(files.files) for files in self.changes]
+                if orders == [files.files for files in self.changes]:
+                    raise
+                for files, order in zip(self.changes, orders, strict=True):
+                    files.files = order
+                self._steps = self._read([second for _, second in twice])
+                notes[:] = [_ALPHABETICAL]
+                self._skip(graph, applied)
+        for message in notes:
+            note(message)
+
+    def _skip(self, graph: Graph, applied: Position) -> None:
         position = Position()
         while position.rows < applied.rows and (step := next(self._steps, None)):
-            batch, count = graph._core.vertices.typed(step.batch), applied.rows - position.rows
+            batch, count = graph._core.adapted(step.batch), applied.rows - position.rows
             if count < len(batch):  # The file has grown.
                 rest = step._replace(batch=batch._part(slice(count, None)))
                 batch, self._steps = batch._part(slice(count)), itertools.chain([rest], self._steps)
@@ -101,9 +132,10 @@ class ChangeFeed:
     def stop_at(self, version: int) -> None:
         return None
 
-    def _read(self) -> Iterator[Step]:
-        for done, files in enumerate(self.changes):
-            for batch in files:
+    def _read(self, streams: list[Iterator[Batch]]) -> Iterator[Step]:
+        for done, (files, batches) in enumerate(zip(self.changes, streams, strict=True)):
+            for batch in batches:
+                describe_changes(files)
                 share = files.progress()
                 yield Step(batch, None if share is None else (done + share) / len(self.changes))
 
@@ -116,6 +148,7 @@ class ContactFeed:
     path: str
     files: ContactFiles
     day_first: bool | None
+    times: TimeOptions
     every: str
     window: str | None
     sensitivity: float
@@ -126,6 +159,8 @@ class ContactFeed:
 
     def identity(self) -> dict[str, Any]:
         times = {"--every": self.every, "--window": self.window, "--day-first": self.day_first}
+        order = self.times.date_order if self.day_first is None else None
+        times |= {"--date-order": order, "--time-unit": self.times.unit}
         return _identity(self.files) | times | {"--sensitivity": self.sensitivity}
 
     def load(self, setting: Setting, tracking: Tracking) -> Graph:
@@ -135,7 +170,8 @@ class ContactFeed:
         return Graph.from_edges([], [], directed=directed, vertices=self._keep, **setting.place())
 
     def reopen(self, setting: Setting, tracking: Tracking) -> None:
-        self._log = log = read_contacts(self.path, self.files, self.day_first, setting)
+        self._reopen = partial(self.reopen, setting, tracking)
+        self._log = log = read_contacts(self.path, self.files, self.times, setting)
         self._keep = tracking.vertices(is_text(log._vertices.label))
         for vertex in self._keep:
             log._vertices.id_of(vertex)
@@ -146,8 +182,25 @@ class ContactFeed:
         return contextlib.nullcontext()
 
     def skip(self, graph: Graph, applied: Position) -> None:
-        for _ in itertools.islice(self._batches, graph.version):
-            pass
+        """Pass over the batches that earlier runs have applied, which must be the same."""
+        if self._skips(graph, applied):
+            return
+        if (files := in_alphabetical_order(self.files.files)) != self.files.files:
+            self.files = type(self.files)(files, self.files.directed, self.files.request.options)
+            self._reopen()
+            if self._skips(graph, applied):
+                note(_ALPHABETICAL)
+                return
+        raise InputError(
+            f"{self.path} does not give the {graph.version:,} batches that were applied, since an "
+            "earlier version misread it; give another state folder"
+        )
+
+    def _skips(self, graph: Graph, applied: Position) -> bool:
+        position = Position()
+        for _, (_, batch) in itertools.islice(self._batches, graph.version):
+            position = position.after(graph._core.adapted(batch))
+        return position == applied
 
     def steps(self) -> Iterator[Step]:
         return (Step(batch, done / self._stops.count) for done, (_, batch) in self._batches)
@@ -161,5 +214,8 @@ class ContactFeed:
 
 
 def _identity(files: GraphFiles) -> dict[str, Any]:
-    hints = {f"--{name}": value for name, value in files.hints._asdict().items()}
-    return {"the input": fingerprint(files.files), "--directed": files.directed} | hints
+    given = {f"--{name}": value for name, value in files.request.options._asdict().items()}
+    return {
+        "the input": fingerprint(in_alphabetical_order(files.files)),
+        "--directed": files.directed,
+    } | given

@@ -1,12 +1,12 @@
 """`dyn-dask generate`: seeded graphs and changes to try things on."""
 
 import math
-from pathlib import Path
 from typing import Annotated
 
 from typer import Option, Typer
 
 from dyn_dask.cli import options
+from dyn_dask.cli.command import Command
 from dyn_dask.cli.terminal import announcing_compilation, counted, manner, remark
 from dyn_dask.errors import InputError, check_choice
 
@@ -15,7 +15,7 @@ app = Typer(
 )
 
 Out = Annotated[
-    Path,
+    str,
     Option(
         "--out",
         "-o",
@@ -26,7 +26,7 @@ Out = Annotated[
 ]
 
 
-@app.command()
+@app.command(cls=Command)
 def graph(
     kind: Annotated[str, Option("--kind", metavar="KIND", help="rmat, uniform or grid.")] = "rmat",
     scale: Annotated[int, Option(min=1, max=30, metavar="N", help="About 2^N vertices.")] = 16,
@@ -34,7 +34,7 @@ def graph(
         int, Option(min=1, max=1024, metavar="N", help="Edges drawn per vertex, but for a grid.")
     ] = 8,
     seed: options.Seed = 0,
-    out: Out = Path("-"),
+    out: Out = "-",
     quiet: options.Quiet = False,
     json: options.Json = False,
 ) -> None:
@@ -58,7 +58,7 @@ def graph(
     _report(len(edges.source), "edge", out)
 
 
-@app.command()
+@app.command(cls=Command)
 def changes(
     path: options.GraphPath,
     count: Annotated[int, Option(min=0, metavar="N", help="How many changes.")] = 10_000,
@@ -66,12 +66,16 @@ def changes(
         float, Option(min=0, max=1, metavar="SHARE", help="The share that are insertions.")
     ] = 0.5,
     seed: options.Seed = 0,
-    out: Out = Path("-"),
+    out: Out = "-",
     directed: options.Directed = None,
     columns: options.GraphColumns = None,
     format: options.Format = None,
     encoding: options.Encoding = None,
     decimal: options.Decimal = None,
+    header: options.Header = None,
+    ids: options.Ids = None,
+    labels: options.Labels = None,
+    sheet: options.Sheet = None,
     raw_labels: options.RawLabels = False,
     quiet: options.Quiet = False,
     json: options.Json = False,
@@ -87,11 +91,13 @@ def changes(
     from dyn_dask import synthetic
     from dyn_dask.cli.results import check_no_input_among
     from dyn_dask.engines.setting import Setting
-    from dyn_dask.formats.detect import Hints
+    from dyn_dask.formats.options import ReadOptions
     from dyn_dask.formats.writing import has_header, write_table
     from dyn_dask.reading import GraphFiles
 
-    files = GraphFiles(path, directed, Hints(columns, format, encoding, decimal))
+    files = GraphFiles(
+        path, directed, ReadOptions(columns, format, encoding, decimal, header, ids, sheet, labels)
+    )
     check_no_input_among([out], files.files)
     with announcing_compilation(), files.load("min", Setting()) as loaded:
         # Sorted, so that the result does not depend on the order within the store.
@@ -105,7 +111,7 @@ def changes(
     _report(count, "change", out)
 
 
-@app.command()
+@app.command(cls=Command)
 def contacts(
     count: Annotated[int, Option(min=1, metavar="N", help="How many contacts.")] = 100_000,
     vertices: Annotated[
@@ -116,7 +122,7 @@ def contacts(
         int, Option(min=0, max=1000, metavar="N", help="How often the groups change.")
     ] = 2,
     seed: options.Seed = 0,
-    out: Out = Path("-"),
+    out: Out = "-",
     quiet: options.Quiet = False,
     json: options.Json = False,
 ) -> None:
@@ -133,7 +139,7 @@ def contacts(
     _report(count, "contact", out)
 
 
-def _report(count: int, what: str, out: Path) -> None:
-    if str(out) != "-":
-        manner.facts |= {"rows": count, "wrote": [str(out)]}
+def _report(count: int, what: str, out: str) -> None:
+    if out != "-":
+        manner.facts |= {"rows": count, "wrote": [out]}
         remark(f"Wrote {counted(count, what)} to {out}")

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from dyn_dask.errors import InputError
-from dyn_dask.formats.writing import whole_file
+from dyn_dask.formats.destinations import whole_file
 from dyn_dask.graph import Graph
 from dyn_dask.report import Report
 

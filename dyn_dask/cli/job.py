@@ -95,7 +95,7 @@ class Job:
                 while self._ending:
                     time.sleep(1)
                 with self._turn:
-                    batch = graph._core.vertices.typed(batch)
+                    batch = graph._core.adapted(batch)
                     entry = self._outputs.entry(graph, graph.apply(batch, strategy=self._strategy))
                     if self._ledger:
                         self._ledger.append(batch, entry)

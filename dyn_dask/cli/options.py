@@ -1,9 +1,10 @@
 """The options that several commands share."""
 
+import re
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Argument, BadParameter, Option
 
 from dyn_dask.cli.terminal import manner
 
@@ -14,6 +15,14 @@ def _be_quiet(asked: bool) -> None:
 
 def _speak_json(asked: bool) -> None:
     manner.json |= asked
+
+
+def _local(path: Path | None) -> Path | None:
+    if path is not None and re.match(
+        r"\w{2,}:/", path.as_posix()
+    ):  # A Path keeps one slash of two.
+        raise BadParameter("it has to be in the file system, and not at a URL")
+    return path
 
 
 Quiet = Annotated[
@@ -40,7 +49,7 @@ GraphColumns = Annotated[
         "--columns",
         metavar="ROLES",
         help="The graph's columns, by position (_,source,target,weight) or by header "
-        "(source=from,target=to,weight=km).",
+        "(weight=km, or source=from,target=to,weight=km).",
     ),
 ]
 ChangeColumns = Annotated[
@@ -51,8 +60,7 @@ Format = Annotated[
     str | None,
     Option(
         metavar="NAME",
-        help="edgelist, dimacs, mtx, metis, adjlist, gml, graphml or parquet. The content tells "
-        "all but adjlist.",
+        help="Such as edgelist, adjlist or metis. By default the content tells.",
     ),
 ]
 Encoding = Annotated[
@@ -62,6 +70,34 @@ Encoding = Annotated[
 Decimal = Annotated[
     str | None, Option(metavar="MARK", help="The decimal mark, if 1,234 leaves it in doubt: , or .")
 ]
+Header = Annotated[
+    bool | None,
+    Option(
+        "--header/--no-header",
+        help="Whether the first row names the columns, if that is in doubt.",
+        show_default=False,
+    ),
+]
+ChangeHeader = Annotated[
+    bool | None,
+    Option(
+        "--change-header/--no-change-header", help="Likewise for change files.", show_default=False
+    ),
+]
+Ids = Annotated[
+    str | None,
+    Option(
+        metavar="TYPE",
+        help="text keeps ids as they are written; integer makes 7, 007 and 7.0 one vertex.",
+    ),
+]
+Labels = Annotated[
+    str | None,
+    Option(
+        metavar="NAME", help="The attribute of the vertices to take as their ids, as in GraphML."
+    ),
+]
+Sheet = Annotated[str | None, Option(metavar="NAME", help="The sheet of a workbook.")]
 Duplicates = Annotated[
     str, Option(metavar="RULE", help="A repeated edge's weight: min, max, sum, last or error.")
 ]
@@ -75,6 +111,14 @@ DayFirst = Annotated[
         help="How to read dates such as 01/02/2024, if no other date settles it.",
         show_default=False,
     ),
+]
+DateOrder = Annotated[
+    str | None,
+    Option(metavar="ORDER", help="dmy, mdy or ymd, for dates such as 24/01/31 or 20240131."),
+]
+TimeUnit = Annotated[
+    str | None,
+    Option(metavar="UNIT", help="What times count if they are numbers: s, ms, us, ns or d."),
 ]
 
 Track = Annotated[
@@ -98,7 +142,11 @@ Seed = Annotated[int, Option(min=0, metavar="N", help="The same seed gives the s
 
 OutFolder = Annotated[
     Path | None,
-    Option(metavar="DIR", help="Write a table for each property, and batches.jsonl, here."),
+    Option(
+        metavar="DIR",
+        callback=_local,
+        help="Write a table for each property, and batches.jsonl, here.",
+    ),
 ]
 OutFormat = Annotated[str, Option(metavar="NAME", help="csv or parquet.")]
 EmitChanges = Annotated[
@@ -110,17 +158,20 @@ RawLabels = Annotated[
 State = Annotated[
     Path | None,
     Option(
-        metavar="DIR", help="Keep checkpoints and a log here, and go on from them if there are."
+        metavar="DIR",
+        callback=_local,
+        help="Keep checkpoints and a log here, and go on from them if there are.",
     ),
 ]
 Config = Annotated[
     Path | None, Option(metavar="JOB.toml", help="Take the input and the flags from this file.")
 ]
 Plot = Annotated[
-    Path | None, Option(metavar="FILE", help="Draw the stream as a .png, .svg or .pdf.")
+    Path | None,
+    Option(metavar="FILE", callback=_local, help="Draw the stream as a .png, .svg or .pdf."),
 ]
 OutFile = Annotated[
-    Path | None, Option("--out", "-o", metavar="FILE", help="Write all rows to a .csv or .parquet.")
+    str | None, Option("--out", "-o", metavar="FILE", help="Write all rows to a .csv or .parquet.")
 ]
 
 Threads = Annotated[

@@ -10,7 +10,7 @@ from typing import Any
 from dyn_dask.cli.feeds import ChangeFeed, ContactFeed
 from dyn_dask.cli.history import History, check_picture, figures_of
 from dyn_dask.cli.ledger import Entry
-from dyn_dask.cli.results import Results, changed_rows, check_no_input_among
+from dyn_dask.cli.results import IGNORED, Results, changed_rows, check_no_input_among, ignored_rows
 from dyn_dask.cli.terminal import counted, duration, manner, say
 from dyn_dask.errors import InputError
 from dyn_dask.formats.writing import write_table
@@ -27,35 +27,50 @@ class Outputs:
     emit_changes: bool
     plot: Path | None
     raw_labels: bool
+    list_ignored: bool = False
 
     def prepare(self, feed: ChangeFeed | ContactFeed, names: list[str], resumable: bool) -> None:
         """Find out before a long run whether its results can be written."""
         self._feed, self._results = feed, None
         if self.emit_changes and self.folder is None:
             raise InputError("--emit-changes needs a folder to write to; give --out")
+        if self.list_ignored and self.folder is None:
+            raise InputError("--list-ignored needs a folder to write to; give --out")
         if self.plot:
             check_picture(self.plot)
             check_no_input_among([self.plot], feed.inputs())
         if self.folder:
-            args = self.format, names, self.emit_changes, feed.timed, self.raw_labels
+            args = (
+                self.format,
+                names,
+                self.emit_changes,
+                feed.timed,
+                self.raw_labels,
+                self.list_ignored,
+            )
             self._results = Results(self.folder, *args)
             self._results.prepare(feed.inputs())
         self._history = (
             History() if self.plot or (feed.timed and (self.folder or resumable)) else None
         )
+        self._first_ignored: str | None = None
         self._totals: Counter[str] = Counter()
         self._write: Callable[[Entry], None] | None = None
 
     def identity(self) -> dict[str, Any]:
-        return {"--emit-changes": self.emit_changes, "--plot": self._history is not None}
+        flags = {"--emit-changes": self.emit_changes, "--plot": self._history is not None}
+        return flags | {"--list-ignored": True} if self.list_ignored else flags
 
     def entry(self, graph: Graph, report: Report) -> Entry:
         """What is to be recorded of the batch that has just been applied."""
         stop = {"stop": self._feed.stop_at(report.version)} if self._feed.timed else {}
         figures = figures_of(graph, report) if self._history else None
-        return Entry(
-            report.to_dict() | stop, figures, changed_rows(graph) if self.emit_changes else {}
-        )
+        rows = changed_rows(graph) if self.emit_changes else {}
+        if report.ignored and self.list_ignored:
+            rows[IGNORED] = ignored_rows(report)
+        if report.ignored and self._first_ignored is None and not self._feed.timed:
+            self._first_ignored = report.ignored_changes()["place"][0]
+        return Entry(report.to_dict() | stop, figures, rows)
 
     @contextlib.contextmanager
     def recording(self, graph: Graph) -> Iterator[None]:
@@ -82,6 +97,8 @@ class Outputs:
                 f"  now {counted(graph.num_vertices, 'vertex', 'vertices')}, "
                 f"{counted(graph.num_edges, 'edge')}"
             )
+        if self._first_ignored and not self.list_ignored:
+            say(f"  ignored {self._first_ignored}, which removes nothing; see --list-ignored")
 
     def finish(self) -> None:
         if results := self._results:

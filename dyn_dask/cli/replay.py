@@ -28,8 +28,13 @@ def replay(
     directed: options.Directed = None,
     columns: options.GraphColumns = None,
     day_first: options.DayFirst = None,
+    date_order: options.DateOrder = None,
+    time_unit: options.TimeUnit = None,
     encoding: options.Encoding = None,
     decimal: options.Decimal = None,
+    header: options.Header = None,
+    ids: options.Ids = None,
+    sheet: options.Sheet = None,
     overlapping: options.Overlapping = False,
     settings: options.Settings = None,
     strategy: options.Strategy = "auto",
@@ -61,12 +66,22 @@ def replay(
     from dyn_dask.cli.outputs import Outputs
     from dyn_dask.cli.tracking import Tracking
     from dyn_dask.cli.where import Where
-    from dyn_dask.formats.detect import Hints
+    from dyn_dask.formats.options import ReadOptions, TimeOptions
     from dyn_dask.temporal.reading import ContactFiles
 
     where = Where(threads, workers, scheduler, partition, device)
     tracking = Tracking(track, source, settings or [], where, overlapping)
-    files = ContactFiles(path, directed, Hints(columns, None, encoding, decimal))
-    feed = ContactFeed(path, files, day_first, every, window, sensitivity)
+    files = ContactFiles(
+        path, directed, ReadOptions(columns, None, encoding, decimal, header, ids, sheet)
+    )
+    feed = ContactFeed(
+        path,
+        files,
+        day_first,
+        TimeOptions.of(day_first, date_order, time_unit),
+        every,
+        window,
+        sensitivity,
+    )
     outputs = Outputs(out, out_format, emit_changes, plot, raw_labels)
     Job(feed, tracking, strategy, verify, outputs, state).run(where)

@@ -2,19 +2,28 @@
 
 from typing import Annotated
 
-from typer import Option
+from typer import Context, Option
 
 from dyn_dask.cli import options
+from dyn_dask.cli.command import flag_order
 from dyn_dask.errors import InputError
 
 
 def run(
+    ctx: Context,
     path: options.GraphPath,
     track: options.Track,
     source: options.Source = None,
     changes: Annotated[
         list[str] | None,
         Option(metavar="FILE", help="Changes to apply; - is standard input. May be repeated."),
+    ] = None,
+    delete: Annotated[
+        list[str] | None,
+        Option(
+            metavar="FILE",
+            help="Edges to delete, as in a list of closures. May be repeated, among --changes too.",
+        ),
     ] = None,
     batch_size: Annotated[int, Option(min=1, metavar="N", help="Rows per batch.")] = 10_000,
     directed: options.Directed = None,
@@ -23,6 +32,14 @@ def run(
     format: options.Format = None,
     encoding: options.Encoding = None,
     decimal: options.Decimal = None,
+    header: options.Header = None,
+    ids: options.Ids = None,
+    labels: options.Labels = None,
+    sheet: options.Sheet = None,
+    change_header: options.ChangeHeader = None,
+    change_sheet: Annotated[
+        str | None, Option(metavar="NAME", help="The sheet of a workbook of changes.")
+    ] = None,
     duplicates: options.Duplicates = "min",
     overlapping: options.Overlapping = False,
     settings: options.Settings = None,
@@ -30,6 +47,9 @@ def run(
     out: options.OutFolder = None,
     out_format: options.OutFormat = "csv",
     emit_changes: options.EmitChanges = False,
+    list_ignored: Annotated[
+        bool, Option("--list-ignored", help="Also write the removals that found nothing to --out.")
+    ] = False,
     plot: options.Plot = None,
     verify: options.Verify = False,
     state: options.State = None,
@@ -48,10 +68,11 @@ def run(
     \b
     Examples:
       dyn-dask run roads.gr --changes closures.txt --track sssp --source 1 --out results
+      dyn-dask run roads.csv --columns weight=km --delete closures.csv --track cc
       dyn-dask run 'edges/*.parquet' --track bfs --source 0 --workers 4 --verify
       dyn-dask run --config job.toml --state state
     """
-    if [path, *(changes or ())].count("-") > 1:
+    if [path, *(changes or ()), *(delete or ())].count("-") > 1:
         raise InputError("standard input (-) can be read only once; give the others as files")
 
     from dyn_dask.cli.feeds import ChangeFeed
@@ -59,14 +80,23 @@ def run(
     from dyn_dask.cli.outputs import Outputs
     from dyn_dask.cli.tracking import Tracking
     from dyn_dask.cli.where import Where
-    from dyn_dask.formats.detect import Hints
+    from dyn_dask.formats.options import ReadOptions
     from dyn_dask.reading import ChangeFiles, GraphFiles
 
     where = Where(threads, workers, scheduler, partition, device)
     tracking = Tracking(track, source, settings or [], where, overlapping)
-    files = GraphFiles(path, directed, Hints(columns, format, encoding, decimal))
-    hints = Hints(change_columns, None, encoding, decimal)
-    streams = [ChangeFiles(name, batch_size, hints) for name in changes or ()]
+    files = GraphFiles(
+        path, directed, ReadOptions(columns, format, encoding, decimal, header, ids, sheet, labels)
+    )
+    reading = ReadOptions(change_columns, None, encoding, decimal, change_header, ids, change_sheet)
+    given = {"changes": iter(changes or ()), "delete": iter(delete or ())}
+    streams = [
+        ChangeFiles(
+            next(given[flag]), batch_size, reading._replace(op=None if flag == "changes" else flag)
+        )
+        for flag in flag_order(ctx)
+        if flag in given
+    ]
     feed = ChangeFeed(path, files, duplicates, streams)
-    outputs = Outputs(out, out_format, emit_changes, plot, raw_labels)
+    outputs = Outputs(out, out_format, emit_changes, plot, raw_labels, list_ignored)
     Job(feed, tracking, strategy, verify, outputs, state).run(where)

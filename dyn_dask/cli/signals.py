@@ -62,8 +62,8 @@ def _end(number: int, acts: list[Callable[[int], object]]) -> None:
         for act in acts:
             act(number)
     finally:
-        if writing := sys.modules.get("dyn_dask.formats.writing"):
-            writing.discard_drafts()
+        if destinations := sys.modules.get("dyn_dask.formats.destinations"):
+            destinations.discard_drafts()
         if processes := sys.modules.get("multiprocessing"):
             for worker in processes.active_children():
                 worker.kill()

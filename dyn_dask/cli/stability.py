@@ -25,6 +25,10 @@ def stability(
     format: options.Format = None,
     encoding: options.Encoding = None,
     decimal: options.Decimal = None,
+    header: options.Header = None,
+    ids: options.Ids = None,
+    labels: options.Labels = None,
+    sheet: options.Sheet = None,
     duplicates: options.Duplicates = "min",
     threads: options.Threads = None,
     workers: options.Workers = None,
@@ -47,14 +51,21 @@ def stability(
     from dyn_dask.cli.results import check_no_input_among
     from dyn_dask.cli.tracking import Tracking
     from dyn_dask.cli.where import Where
-    from dyn_dask.formats.detect import Hints
+    from dyn_dask.formats.options import ReadOptions
     from dyn_dask.formats.writing import write_table
     from dyn_dask.reading import GraphFiles
 
     where = Where(threads, workers, scheduler, partition, device)
     tracking, tables = Tracking(track, source, settings or [], where, overlapping), []
     feed = ChangeFeed(
-        path, GraphFiles(path, directed, Hints(columns, format, encoding, decimal)), duplicates, []
+        path,
+        GraphFiles(
+            path,
+            directed,
+            ReadOptions(columns, format, encoding, decimal, header, ids, sheet, labels),
+        ),
+        duplicates,
+        [],
     )
     check_no_input_among([out] if out else [], feed.inputs())
     with where.setting() as setting, feed.load(setting, tracking) as graph:
@@ -71,4 +82,4 @@ def stability(
             tables.append(table)
     if out:
         write_table(pd.concat(tables), out)
-        say(f"Wrote {out}", wrote=[str(out)])
+        say(f"Wrote {out}", wrote=[out])

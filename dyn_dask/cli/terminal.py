@@ -8,6 +8,7 @@ import os
 import re
 import sys
 import warnings
+from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
@@ -17,6 +18,8 @@ from dyn_dask.errors import InputWarning
 
 # Control characters, and those that turn the direction of the text round.
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+# Every batch of a long run may give a note with the same remedy. Only so many are shown.
+_NOTES_OF_A_KIND = 3
 
 
 @dataclass
@@ -35,14 +38,18 @@ def reporting() -> Iterator[None]:
     vars(manner).update(vars(_Manner()))
     with warnings.catch_warnings():
         warnings.simplefilter("always", InputWarning)
-        usual = warnings.showwarning
+        usual, remedies = warnings.showwarning, Counter[str]()
 
         def show(message: Any, category: type[Warning], *where: Any) -> None:
             if category is not InputWarning:
                 usual(message, category, *where)
-            elif str(message) not in manner.facts.setdefault("notes", []):
-                manner.facts["notes"].append(str(message))
-                complain(f"note: {message}")
+            elif (text := str(message)) not in manner.facts.setdefault("notes", []):
+                remedies[remedy := text.rpartition("; ")[2]] += 1
+                if remedies[remedy] <= _NOTES_OF_A_KIND:
+                    manner.facts["notes"].append(text)
+                    complain(f"note: {text}")
+                elif remedies[remedy] == _NOTES_OF_A_KIND + 1:
+                    complain("note: further notes of that kind are not shown")
 
         warnings.showwarning = show  # type: ignore[assignment]
         try:

@@ -8,8 +8,12 @@ import itertools
 import threading
 import time
 from collections.abc import Callable
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
+from dyn_dask.engines.batch_notes import BatchNotes
 from dyn_dask.engines.dataframes import dask_frame
 from dyn_dask.engines.engine import Blueprint, Engine, Outcomes
 from dyn_dask.engines.local import LocalEngine
@@ -35,8 +39,15 @@ class Coordinator:
     """Turns labels into ids, checks a batch before any shard sees it, and undoes one that fails."""
 
     def __init__(
-        self, engine: Engine, vertices: Vertices, directed: bool, num_edges: int, setting: Setting
+        self,
+        engine: Engine,
+        vertices: Vertices,
+        directed: bool,
+        num_edges: int,
+        setting: Setting,
+        notes: BatchNotes,
     ) -> None:
+        self._notes = notes
         self.engine, self.vertices, self.setting = engine, vertices, setting
         self.directed, self.num_edges = directed, num_edges
         self.version = 0
@@ -59,8 +70,9 @@ class Coordinator:
             from dyn_dask.engines.dask.loading import load
 
             engine, vertices = load(blueprint, setting.client, setting)
-        edges = sum(engine.each(Shard.count_edges))
-        return cls(engine, vertices, blueprint.directed, edges, setting)
+        edges, weighted = zip(*engine.each(Shard.census), strict=True)
+        notes = BatchNotes(any(weighted))
+        return cls(engine, vertices, blueprint.directed, sum(edges), setting, notes)
 
     def reading(self) -> Coordinator:
         """A context in which the graph is open and no other thread uses it."""
@@ -140,14 +152,20 @@ class Coordinator:
             if self.keeper:
                 self.keeper.tracking_changed(name)
 
+    def adapted(self, batch: Batch) -> Batch:
+        """A batch with this graph's type of ids, and with its directions worked out."""
+        batch = self.vertices.typed(batch)
+        return batch if batch._origin is None else batch._oriented(self.directed)
+
     def apply(self, batch: Batch, strategy: str) -> Report:
         if strategy not in STRATEGIES:
             check_choice("strategy", strategy, STRATEGIES)
         with self:
             started = time.perf_counter()
-            batch = self.vertices.typed(batch)
+            batch = self.adapted(batch)
             for prop in self.properties.values():
                 prop._admit(batch)
+            self._notes.review(batch, self.vertices, self.engine)
 
             self._attempts += 1
             edits, keeper = None, self.keeper
@@ -167,9 +185,9 @@ class Coordinator:
             changes = edits.vertices
             self.vertices.commit(changes)
 
-            counts = outcomes[0][STORE].value
+            counts = outcomes[0][STORE].value[:4]
             if len(outcomes) > 1:
-                counts = map(sum, zip(*(shard[STORE].value for shard in outcomes), strict=True))
+                counts = map(sum, zip(*(shard[STORE].value[:4] for shard in outcomes), strict=True))
             inserted, deleted, reweighted, ignored = counts
             self.num_edges += inserted - deleted
             self.version += 1
@@ -179,17 +197,22 @@ class Coordinator:
             for name, switch in self._switches.items():
                 properties[name] = _property_report(outcomes, name)
                 switch.learn(outcomes[0][name].value, _cost(outcomes, name), *self._sizes())
-            return Report(
+            report = Report(
                 self.version,
                 inserted,
                 deleted,
                 reweighted,
-                ignored + edits.ignored,
+                ignored + len(edits.ignored),
                 len(changes.added),
                 len(changes.removed),
                 time.perf_counter() - started,
                 properties,
             )
+            if report.ignored:
+                missed = (shard[STORE].value.ignored_at for shard in outcomes)
+                events = np.sort(np.concatenate([edits.ignored, *missed]))
+                report._list_ignored = partial(batch._part(events)._removals_frame, events)
+            return report
 
     def verify(self) -> None:
         with self.reading():
@@ -209,9 +232,9 @@ class Coordinator:
 
     def copy(self) -> Coordinator:
         with self.reading():
-            vertices = copy.deepcopy(self.vertices)
+            vertices, notes = copy.deepcopy((self.vertices, self._notes))
             twin = Coordinator(
-                self.engine.copy(), vertices, self.directed, self.num_edges, self.setting
+                self.engine.copy(), vertices, self.directed, self.num_edges, self.setting, notes
             )
             twin.version, twin._attempts = self.version, self._attempts
             twin.properties = {name: p._copied_to(twin) for name, p in self.properties.items()}

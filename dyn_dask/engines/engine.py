@@ -22,12 +22,14 @@ class Blueprint(NamedTuple):
     directed: bool
     duplicates: str
     vertices: Vertices | None = None  # If they are known, the parts are in their ids.
+    text_ids: bool = False  # Whether integer labels are to become text in any case.
 
 
 class Engine(ABC):
     """Calls `Shard`'s methods where the shards are. It knows no property and no label."""
 
     client: Any = None  # The Dask client, if there is one.
+    listed_edges = 0  # The edges that were loaded, before their repeats were merged.
     # Gives an engine with the same shards, in case a worker is lost.
     rebuild: Callable[[], "Engine"] | None = None
 

@@ -39,7 +39,7 @@ class LocalEngine(Engine):
                 del known, columns
         else:
             parts = list(map(_edges_of, blueprint.parts))
-            vertices = Vertices(distinct(label_columns(parts)), team)
+            vertices = Vertices(distinct(label_columns(parts), blueprint.text_ids), team)
             # Each part is let go as soon as it is encoded, which halves the peak.
             each = (encode(parts.pop(0), vertices, blueprint.directed) for _ in range(len(parts)))
             edges = concatenate(list(each) or [NO_EDGES])
@@ -55,7 +55,9 @@ class LocalEngine(Engine):
         except DuplicateEdgeError as error:
             u, v = map(vertices.name, error.args)
             raise repeated_edge(u, v, blueprint.duplicates) from None
-        return cls(Shard(store, setting.device)), vertices
+        engine = cls(Shard(store, setting.device))
+        engine.listed_edges = len(edges.source)
+        return engine, vertices
 
     def run(self, start: Callable[..., dict[str, Steps[Any]]], *args: Any) -> Outcomes:
         finished = {}
@@ -65,10 +67,10 @@ class LocalEngine(Engine):
 
     def apply(self, batch: int, edits: Edits, orders: dict[str, Order]) -> Outcomes:
         self.shard.begin(batch, edits.vertices)
-        edges = edits.edges
-        if edits.position is not None:
-            edges = in_order([edits.events(), self.shard.store.dropped_edges()])
-        return self.run(Shard.apply, edges, orders)
+        if edits.position is None:
+            return self.run(Shard.apply, edits.edges, None, orders)
+        events = in_order([edits.events(), self.shard.store.dropped_edges()])
+        return self.run(Shard.apply, Edges(*events[:3]), events.position, orders)
 
     def undo(self, batch: int, vertices: VertexChanges) -> None:
         self.shard.undo(batch, vertices)
@@ -92,6 +94,5 @@ class LocalEngine(Engine):
 
 
 def _edges_of(part: Any) -> LabelledEdges:
-    if isinstance(part, LabelledEdges):
-        return part
-    return part.compute() if hasattr(part, "compute") else part()
+    part = part.compute() if hasattr(part, "compute") else part
+    return part() if callable(part) else part

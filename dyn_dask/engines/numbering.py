@@ -41,8 +41,10 @@ def label_columns(parts: Sequence[LabelledEdges]) -> list[Array]:
     return columns
 
 
-def distinct(columns: Sequence[Array]) -> Array:
+def distinct(columns: Sequence[Array], text_ids: bool = False) -> Array:
     """Each label once, in the order of its id."""
+    if text_ids:
+        return as_text(distinct(columns))
     columns = [column for column in columns if len(column)]
     if not columns:
         return np.zeros(0, np.int64)

@@ -21,6 +21,7 @@ _CHANGES = "changes-"
 class Shard:
     def __init__(self, store: Store, device: str) -> None:
         self.store: BaseStore = store
+        self._loaded_with_weights = store.weighted
         if device == "gpu":
             from dyn_dask.store.device import DeviceStore
 
@@ -45,9 +46,19 @@ class Shard:
         self._recalled[name] = {key.removeprefix(_CHANGES): saved[key] for key in changes}
         return {name: at_once(None)}
 
-    def apply(self, events: Edges, orders: dict[str, Order]) -> dict[str, Steps[Any]]:
-        """Change the store, and then bring each property up to date. `begin` comes first."""
-        steps: dict[str, Steps[Any]] = {STORE: at_once(self.store.apply(events))}
+    def apply(
+        self, events: Edges, position: Array | None, orders: dict[str, Order]
+    ) -> dict[str, Steps[Any]]:
+        """Change the store, and then bring each property up to date. `begin` comes first.
+
+        `position` is each event's place in the batch, if that is not simply its row.
+        """
+        counts = self.store.apply(events)
+        if counts.ignored:
+            missed = np.isnan(events.weight) & np.isnan(self.store.replaced_weights(events))
+            rows = np.flatnonzero(missed & self.store.owned(events.source))
+            counts = counts._replace(ignored_at=rows if position is None else position[rows])
+        steps: dict[str, Steps[Any]] = {STORE: at_once(counts)}
         for name, state in self.states.items():
             steps[name] = state.follow(orders[name])
         return steps
@@ -105,15 +116,19 @@ class Shard:
     def count_edges(self) -> int:
         return self.store.count_edges()
 
+    def census(self) -> tuple[int, bool]:
+        """Of a shard that has just been loaded: its edges, and whether they have weights."""
+        return self.store.count_edges(), self._loaded_with_weights
+
     def negative_edge(self) -> tuple[int, int, float] | None:
         return self.store.negative_edge()
 
     def has_edge(self, u: int, v: int) -> bool:
         return self.store.has_edge(u, v)
 
-    def has_edges(self, source: Array, target: Array) -> Array:
-        """Which of these edges exist, among those whose source this shard owns."""
-        return ~np.isnan(self.store.on_host().weights(for_kernels(source), for_kernels(target)))
+    def weights(self, source: Array, target: Array) -> Array:
+        """The weights of these edges, or ABSENT where this shard has no such edge."""
+        return self.store.weights(for_kernels(source), for_kernels(target))
 
     def nth_edges(self, numbers: Array, starts: Array) -> Edges:
         """This shard's among some edges, which are numbered through the shards from `starts`."""

@@ -1,1 +1,4 @@
-"""File formats. Each gives rows of Arrow columns, which `edges` and `changes` turn into arrays."""
+"""Files and data frames to plain arrays, and tables to files.
+
+`detect` opens a file as a `Table`, which gives its edges, or its rows for `changes` and `contacts`.
+"""

@@ -1,30 +1,27 @@
-"""Change files: the rows of a table as events, cut into batches.
+"""Change files: the rows of a table as events, cut into batches."""
 
-Without a header or named columns, a row is `+ u v [w]`, `- u v`, `+ v` or `- v`, or it is bare:
-`u v`, `u v w` or `u v w 1|0`. The bare rows of one file all have the same width.
-"""
-
-from collections.abc import Iterable, Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Iterable, Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from dyn_dask.errors import InputError
-from dyn_dask.formats.roles import Roles, is_number
-from dyn_dask.formats.rows import Field, RowError, Rows, is_among, is_null
-from dyn_dask.formats.table import Table
+from dyn_dask.errors import InputError, note
+from dyn_dask.formats.bare_changes import BareChanges
+from dyn_dask.formats.options import ReadOptions
+from dyn_dask.formats.rows import Field, RowError, Rows, as_strings, is_among, is_null
+from dyn_dask.formats.tables import operations
+from dyn_dask.formats.tables.edge_list import EdgeList
+from dyn_dask.formats.tables.frames import Frame, is_frame
+from dyn_dask.formats.tables.layout import Layout
+from dyn_dask.formats.tables.operations import OpColumn
+from dyn_dask.formats.tables.roles import ReadRequest
+from dyn_dask.formats.tables.table import Table
 from dyn_dask.parallel.arrays import Array
-from dyn_dask.store.batch import Batch, Place
-from dyn_dask.store.columns import as_text, is_plain_integer, is_text
-from dyn_dask.store.edits import ABSENT, concatenate, take
-
-_SIGNS, _LETTERS = ("+", "-"), ("a", "d")
-_INSERTS = ("insert", "add", "+", "a", "1", "+1", "true")
-_DELETES = ("delete", "remove", "-", "d", "0", "-1", "false")
-# A first column with nothing but 0 and 1 in this many rows may be an op.
-_SUSPICIOUS_ROWS = 20
+from dyn_dask.store.batch import MAX_BATCH, Batch, TableRows, check_batch_size
+from dyn_dask.store.columns import as_text, is_text
+from dyn_dask.store.edits import ABSENT, ONE_WAY, REVERSED, UNSTATED, concatenate, take
 
 
 class _Events(NamedTuple):
@@ -32,43 +29,45 @@ class _Events(NamedTuple):
     target: Array
     weight: Array
     on_vertex: Array
+    weightless: Array
     number: Array
+    reopens: Array
+    direction: Array
 
 
-class Changes:
+class ChangeReader:
     """A table, read as changes."""
 
-    def __init__(self, table: Table, option: str) -> None:
-        self.table, self._option = table, option
-        sample = table.sample
-        self._letters_lead = _letters_lead(sample)
-        self._integer_ids = all(
-            is_plain_integer(field)
-            for row in sample
-            for field in (row[1:3] if row[0] in _SIGNS + _LETTERS else row[:2])
-        )
-        self._bare_width: int | None = None
-        # Of three bare columns: whether the last has held only 0 and 1, and for how many rows the
-        # first has, or None.
-        self._last_may_be_op = True
-        self._first_op_rows: int | None = 0
+    def __init__(self, table: Table, request: ReadRequest) -> None:
+        self.table, self._request = table, request
+        self._bare = BareChanges(table.sample, request) if table.layout is None else None
+        self._conflict_noted = False
 
     def has_ops(self) -> bool:
         """Whether the first rows show that this is not simply a list of edges."""
-        sample = self.table.sample
-        if self.table.roles is not None:
-            return self.table.roles.op is not None
-        return self.table.directed is None and (
-            self._letters_lead
-            or any(row[0] in _SIGNS for row in sample)
-            or (bool(sample) and all(row[3:] in (["0"], ["1"]) for row in sample))
-        )
+        if self._bare:
+            return self.table.directed is None and self._bare.has_ops()
+        return self.table.graph_layout().roles.op is not None
+
+    def describe_columns(self) -> str:
+        layout = self.table.layout
+        if self._request.options.op:
+            roles = layout.roles._replace(weight=None) if layout else None
+            ends = roles.describe(self.table.header) + "; " if roles else ""
+            return f"{ends}every row is a deletion"
+        if layout is None:
+            assert self._bare
+            return self._bare.describe()
+        lacking = ["every row is an insertion"] * (layout.roles.op is None)
+        lacking += ["every weight is 1"] * (layout.roles.weight is None)
+        return "; ".join([layout.roles.describe(self.table.header), *lacking])
 
     def batches(self, size: int) -> Iterator[Batch]:
         """Batches of `size` rows. Those before a faulty row come out before its error does.
 
         A pipe that has stalled gives a shorter one, with what has arrived.
         """
+        self._note_ambiguities()
         held: list[_Events] = []
         origin = ""
         for rows in self.table.rows():
@@ -79,129 +78,181 @@ class Changes:
             if (count := sum(len(part.weight) for part in held)) >= size:
                 events = _joined(held)
                 for start in range(0, count - size + 1, size):
-                    yield _batch(take(events, slice(start, start + size)), origin)
+                    yield self._batch(take(events, slice(start, start + size)), origin)
                 held = [take(events, slice(count - count % size, count))]
             if fault is not None:
                 raise InputError(str(fault))
             if self.table.stalled and count % size:
-                yield _batch(_joined(held), origin)
+                yield self._batch(_joined(held), origin)
                 held = []
         if any(len(part.weight) for part in held):
-            yield _batch(_joined(held), origin)
+            yield self._batch(_joined(held), origin)
+
+    def _note_ambiguities(self) -> None:
+        table, layout = self.table, self.table.layout
+        if layout and layout.unread_direction:
+            layout.note_unread_direction(table.name, self._request.option)
+        if isinstance(table, EdgeList) and layout:
+            table.note_first_row(layout.roles)
+        elif isinstance(table, EdgeList) and self._bare:
+            self._bare.note_ambiguities(table)
 
     def _sound_events(self, rows: Rows) -> tuple[_Events, RowError | None]:
         """The events before the first faulty row, and its error."""
         fault = None
-        if self.table.roles is None:
-            self._survey_bare_rows(rows)
+        if self._bare:
+            self._bare.survey(rows)
+        else:
+            self._watch(rows, self.table.graph_layout())
         while True:
             try:
                 return self._events(rows), fault
             except RowError as error:
                 rows, fault = rows.head(error.row), error
 
+    def _watch(self, rows: Rows, layout: Layout) -> None:
+        """A column may show that it is the op only when its first deletion comes."""
+        for at, name, values in layout.watched_values(rows):
+            if self._request.options.op:
+                if operations.holds_ops(name, values):
+                    self._note_insertions(rows, OpColumn.named(at, name), rows.field(at))
+            elif operations.holds_ops(name, values) and (
+                len(layout.watched) == 1 or operations.deleting_value(name, values)
+            ):
+                layout.roles, layout.watched = layout.roles._replace(op=at), {}
+                return
+            elif value := operations.deleting_value(name, values) or operations.stray_value(
+                name, values
+            ):
+                del layout.watched[at]
+                note(
+                    f"{self.table.name}: the column {name!r:.40} holds {value!r}, but every row is "
+                    f"read as an insertion; settle it with {self._request.option}: op={name:.40} "
+                    "or op=_, or give op='delete' (--delete)"
+                )
+
     def _events(self, rows: Rows) -> _Events:
-        roles = self.table.roles
-        op, source, target, weight = self._by_roles(rows, roles) if roles else self._by_form(rows)
-        if pa.types.is_floating(target.type) and pa.types.is_integer(source.type):
-            target = _whole_numbers(target)
-        op = pc.ascii_lower(op.cast(pa.string()))
-        deletes = is_among(op, *_DELETES)
-        rows.refuse(
-            ~(deletes | is_among(op, *_INSERTS) | is_null(op)),
-            lambda row: (
-                f"op {str(op[row])!r:.40} is none of insert, delete, add, remove, +, -, 1, 0 "
-                f"and -1; correct it, or name the columns with {self._option}"
-            ),
-        )
+        layout, header = self.table.layout or Layout(), self.table.header
+        if self._bare:
+            layout.ids = self._bare.ids
+        op, source, target, weight = self._bare.fields(rows) if self._bare else self._fields(rows)
+        at = layout.roles.op
+        column = OpColumn.named(at, header[at]) if header and at is not None else OpColumn(0)
+        deletes, reopens, unknown = column.read(op)
+        if self._request.options.op:
+            self._note_insertions(rows, column, op)
+            deletes = np.ones(len(deletes), np.bool_)
+        else:
+            rows.refuse(unknown, lambda row: self._unknown_op(op[row]))
         on_vertex = is_null(target)
         if on_vertex.any():
             # A line that was merely cut short must not remove a vertex.
-            stated = ~(is_null(op) | is_among(op, "0", "1", "-1")) & is_null(weight)
-            if self.table.header:
-                stated = ~is_null(op)
+            stated = ~is_null(op)
+            if not header:
+                stated &= ~is_among(as_strings(op), "0", "1", "-1") & is_null(weight)
             rows.refuse(on_vertex & ~stated, lambda _: "the target is missing; fill it in")
-            target = pc.coalesce(source if target.null_count == len(target) else target, source)
+            target = _filled(target, source)
         weights = rows.weights(pc.if_else(deletes, pa.scalar(None, weight.type), weight))
-        weights = np.where(deletes, ABSENT, np.where(np.isnan(weights), 1.0, weights))
-        ends = rows.labels(source, "source"), rows.labels(target, "target")
-        return _Events(*ends, weights, on_vertex, rows.number)
+        defaults = np.isnan(weights) & ~deletes
+        weightless = defaults & ~on_vertex & ("weight" not in self._request.left_out)
+        weights = np.where(deletes, ABSENT, np.where(defaults, 1.0, weights))
+        ends = layout.labels(rows, source, 0), layout.labels(rows, target, 1)
+        direction = np.full(len(weights), UNSTATED, np.int8)
+        if layout.direction:
+            direction = np.where(on_vertex, direction, layout.direction.read(rows))
+            ends, direction = _turned(*ends, direction)
+        if layout.prefixes and on_vertex.any():
+            ends = ends[0], np.where(on_vertex, *ends)
+        return _Events(*ends, weights, on_vertex, weightless, rows.number, reopens, direction)
 
-    def _by_roles(self, rows: Rows, roles: Roles) -> Iterable[Field]:
-        header, sample = self.table.header, self.table.sample
-        widest = len(header) if header else max(map(len, sample))
+    def _fields(self, rows: Rows) -> Iterable[Field]:
+        """The op, the source, the target and the weight, where the columns have roles."""
+        header, sample, roles = (
+            self.table.header,
+            self.table.sample,
+            self.table.graph_layout().roles,
+        )
+        widest = len(header) if header else max(map(len, sample), default=0)
         if roles.op is None and not header:
             rows.refuse_ragged(rows.width != widest, widest)
         widest = max(widest, *(at + 1 for at in roles if at is not None))
         # Under a header a row may leave its op empty. Without one, it has been cut short.
         fewest = 0 if header or roles.op is None else roles.op + 1
         rows.refuse_ragged((rows.width > widest) | (rows.width < fewest), widest)
-        return map(rows.field, (roles.op, roles.source, roles.target, roles.weight))
+        fields = map(rows.field, (roles.op, roles.source, roles.target, roles.weight))
+        return (pa.nulls(len(f), pa.string()) if f.type == pa.null() else f for f in fields)
 
-    def _by_form(self, rows: Rows) -> Iterable[Field]:
-        led = self._led_by_op(rows)
-        rows.refuse_ragged((rows.width < 2) | (rows.width > 4), "2 to 4")
-        rows.refuse_ragged(~led & (rows.width != self._bare_width), self._bare_width or 0)
-        forms = ((0, 3), (1, 0), (2, 1), (3, 2))  # Each role's column, after an op and without.
-        return (pc.if_else(led, rows.field(first), rows.field(second)) for first, second in forms)
-
-    def _led_by_op(self, rows: Rows) -> Array:
-        """`a` and `d` may be vertices too. They are ops if the sample leaves no doubt."""
-        signs, letters = is_among(rows.field(0), *_SIGNS), is_among(rows.field(0), *_LETTERS)
-        if self._letters_lead or not letters.any():
-            return signs | letters
-        integer = pc.match_substring_regex(rows.field(1), r"^-?\d+$").fill_null(False)
-        return signs | (letters & self._integer_ids & integer.to_numpy(zero_copy_only=False))
-
-    def _survey_bare_rows(self, rows: Rows) -> None:
-        """Note their width, and refuse three bare columns of which one may be an op."""
-        bare = np.flatnonzero(~self._led_by_op(rows))
-        if len(bare) and self._bare_width is None:
-            self._bare_width = int(rows.width[bare[0]])
-        bare = bare[rows.width[bare] == 3]
-        if self._bare_width != 3 or len(bare) == 0:
-            return
-        if self._first_op_rows is not None and is_among(rows.field(0), "0", "1")[bare].all():
-            self._first_op_rows += len(bare)
-            if self._first_op_rows >= _SUSPICIOUS_ROWS:
-                raise self._ambiguous(rows.place(bare[0]), "first", "op,source,target")
-        else:
-            self._first_op_rows = None
-        if self._last_may_be_op:
-            not_one = bare[~is_among(rows.field(2), "1")[bare]]
-            if len(not_one) and is_among(rows.field(2), "0")[not_one[0]]:
-                raise self._ambiguous(rows.place(not_one[0]), "last", "source,target,op")
-            self._last_may_be_op = len(not_one) == 0
-
-    def _ambiguous(self, place: str, which: str, roles: str) -> InputError:
-        return InputError(
-            f"{place}: the {which} of three columns holds only 0 and 1, so it may be an op; settle "
-            f"it with --change-columns {roles} or --change-columns source,target,weight "
-            "(columns= in Python)"
+    def _unknown_op(self, op: Any) -> str:
+        return (
+            f"op {str(op)!r:.40} is none of insert, delete, add, remove, open, closed, +, -, 1, 0 "
+            f"and -1; correct it, or name the columns with {self._request.option}"
         )
 
+    def _note_insertions(self, rows: Rows, column: OpColumn, op: Field) -> None:
+        """About a row that says it inserts, in a file that is to be all deletions."""
+        deletes, _, unknown = column.read(op)
+        inserts = ~(deletes | unknown | is_null(op))
+        if inserts.any() and not self._conflict_noted:
+            self._conflict_noted, row = True, int(inserts.argmax())
+            note(
+                f"{rows.place(row)} says {str(op[row])!r:.40}, but is read as a deletion like "
+                "every row; to follow each row's op, drop op= (use --changes)"
+            )
 
-def _letters_lead(sample: Sequence[list[str]]) -> bool:
-    """Whether every row begins with an op, and some row could not be an edge instead."""
-    return all(row[0] in _SIGNS + _LETTERS for row in sample) and any(
-        row[0] in _SIGNS or (len(row) > 2 and not is_number(row[2])) for row in sample
-    )
+    def _batch(self, events: _Events, name: str) -> Batch:
+        direction = events.direction.copy() if (events.direction != UNSTATED).any() else None
+        text_ids = self._request.options.ids == "text"
+        origin = TableRows(name, events.number.copy(), events.reopens.copy(), direction, text_ids)
+        ends = np.concatenate(events[:2])
+        columns = as_text(ends) if text_ids else ends, events.weight.copy(), events.on_vertex.copy()
+        return Batch._of(*columns, origin, events.weightless.copy())
 
 
-def _whole_numbers(field: Field) -> Field:
-    """pandas makes floats of a column of integers that has gaps."""
-    try:
-        return field.cast(pa.int64()) if (pc.max(pc.abs(field)).as_py() or 0) < 2**53 else field
-    except pa.ArrowInvalid:
-        return field
+def as_batch(given: Any, client: Any) -> Batch:
+    """A batch, or a table of changes; or a future or a Dask collection that gives either."""
+    if hasattr(given, "__dask_graph__") and hasattr(given, "compute"):
+        given = given.compute(scheduler=client)
+    elif hasattr(given, "add_done_callback") and hasattr(given, "result"):
+        given = given.result()
+    if isinstance(given, Batch):
+        return given
+    if not is_frame(given):
+        remedy = "; for a list of edges, call Batch.from_pairs" * isinstance(given, list)
+        raise InputError(
+            "apply takes one Batch or table of changes, or a future or delayed one, "
+            f"not {given!r:.60}{remedy}"
+        )
+    request = ReadRequest("changes", ReadOptions(), "other column names, or read_changes' columns=")
+    table = Frame(given, request, "the batch")
+    check_batch_size(table.count)
+    return next(ChangeReader(table, request).batches(MAX_BATCH), Batch())
+
+
+def _filled(target: Field, source: Field) -> Field:
+    """The targets, with the source in the rows that are about a vertex."""
+    if target.null_count == len(target):
+        return source
+    if pa.types.is_floating(target.type) and pa.types.is_integer(source.type):
+        # pandas has made floats of integers that had gaps. The sources are not to be rounded.
+        exact = pc.all(pc.equal(pc.floor(target), target)).as_py()
+        if exact and pc.max(pc.abs(target)).as_py() < 2**53:
+            target = target.cast(pa.int64())
+    elif pa.types.is_string(target.type) != pa.types.is_string(source.type):
+        target, source = as_strings(target), as_strings(source)
+    return pc.coalesce(target, source)
+
+
+def _turned(source: Array, target: Array, direction: Array) -> tuple[tuple[Array, Array], Array]:
+    """The ends, with those of a reversed row swapped."""
+    if not (turned := direction == REVERSED).any():
+        return (source, target), direction
+    if is_text(source) != is_text(target):
+        source, target = as_text(source), as_text(target)
+    ends = np.where(turned, target, source), np.where(turned, source, target)
+    return ends, np.where(turned, ONE_WAY, direction).astype(np.int8)
 
 
 def _joined(parts: list[_Events]) -> _Events:
     if any(is_text(ends) for part in parts for ends in part[:2]):
         parts = [_Events(as_text(part.source), as_text(part.target), *part[2:]) for part in parts]
     return concatenate(parts)
-
-
-def _batch(events: _Events, origin: str) -> Batch:
-    ends, number = np.concatenate(events[:2]), events.number.copy()
-    return Batch._of(ends, events.weight.copy(), events.on_vertex.copy(), Place(origin, number))

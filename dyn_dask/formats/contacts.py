@@ -6,74 +6,140 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from dyn_dask.errors import InputError
-from dyn_dask.formats.roles import Roles, is_number
-from dyn_dask.formats.table import Table, edges_of
-from dyn_dask.formats.times import DATE, Times, file_times
+from dyn_dask.errors import InputError, note
+from dyn_dask.formats.numerals import is_number
+from dyn_dask.formats.options import TimeOptions
+from dyn_dask.formats.tables.ambiguities import TELLING_ROWS, overlap
+from dyn_dask.formats.tables.edge_list import EdgeList
+from dyn_dask.formats.tables.layout import Layout
+from dyn_dask.formats.tables.roles import Roles
+from dyn_dask.formats.tables.table import Table
+from dyn_dask.formats.text.dates import is_date
+from dyn_dask.formats.times import TimeColumn, file_times
 from dyn_dask.store.columns import LabelledEdges
 
+Column = tuple[str, ...]
+
 _TIME_OF_DAY = re.compile(r"\d\d?:\d\d")
+_UNIX_TIME_OF_1973 = 1e8
 
 
-def contact_roles(table: Table, option: str) -> Roles:
+def contact_layout(table: Table, option: str) -> Layout:
     """The roles that are named, or else those that the content leaves no doubt about."""
     columns = list(itertools.zip_longest(*table.sample, fillvalue=""))
-    roles = table.roles or (_unnamed(table, columns) if columns else Roles(time=2))
-    if roles is None or roles.time is None or roles.op is not None:
+    layout = table.layout
+    if isinstance(table, EdgeList):
+        if layout is None:
+            roles = _unnamed(table, columns, option) if columns else Roles(time=2)
+            layout = roles and table.bare_layout(roles)
+        if layout is not None:
+            table.note_first_row(layout.roles)
+    elif layout is None:
+        table.rows()  # A format without rows says so.
+    if layout is None or (time := layout.roles.time) is None or layout.roles.op is not None:
         raise InputError(
             f"{table.name}: it is not clear which columns are the source, the target and the time; "
             f"name them with {option}, as in time,source,target or source=from,target=to,time=sent"
         )
-    after = columns[roles.time + 1 : roles.time + 2]
-    if after and DATE.fullmatch(columns[roles.time][0]) and _TIME_OF_DAY.match(after[0][0]):
-        raise InputError(
-            f"{table.name} has the date and the time of day in two columns; join them, as in "
-            "2024-12-31T23:59"
-        )
-    return roles
+    beside = [cells[0] for cells in columns[max(0, time - 1) : time + 2]]
+    for day, hour in itertools.pairwise(beside):
+        if is_date(day) and ":" not in day and _TIME_OF_DAY.match(hour) and not table.typed:
+            raise InputError(
+                f"{table.name} has the date and the time of day in two columns; join them, as in "
+                "2024-12-31T23:59"
+            )
+    return layout
 
 
 def read_contacts(
-    tables: Iterable[tuple[Table, Roles]], day_first: bool | None
-) -> tuple[list[LabelledEdges], Times]:
-    parts, fields, places = [], [], []
-    for table, roles in tables:
+    tables: Iterable[tuple[Table, Layout]], options: TimeOptions
+) -> tuple[list[LabelledEdges], TimeColumn]:
+    parts, fields, places, name = [], [], [], ""
+    for table, layout in tables:
+        at = layout.roles.time or 0
+        name = table.header[at] if table.header else ""
         for rows in table.whole_rows():
-            parts.append(edges_of(rows, roles))
-            times = rows.field(roles.time)
-            if rows.numerals and not DATE.match(times[0].as_py() or ""):
+            if len(rows.number) == 0:
+                continue
+            edges, repeated = layout.edges_and_rows(rows)
+            rows = rows if repeated is None else rows.take(repeated)
+            times = rows.field(at)
+            if rows.numerals and not is_date(times[0].as_py() or ""):
                 times = rows.plain_numbers(times)
+            parts.append(edges)
             fields.append(times)
             places.append(rows._replace(fields=[]))
     starts = np.cumsum([0, *map(len, fields)])
 
-    def place(row: int) -> str:
+    def locate(row: int) -> str:
         block = int(starts.searchsorted(row, side="right")) - 1
         return places[block].place(row - starts[block])
 
-    return parts, file_times(fields, day_first, place)
+    return parts, file_times(fields, name, options, locate)
 
 
-def _unnamed(table: Table, columns: list[tuple[str, ...]]) -> Roles | None:
+def _unnamed(table: EdgeList, columns: list[Column], option: str) -> Roles | None:
     if table.konect:
         return Roles(weight=2, time=3) if len(columns) == 4 else None
     stamps = [at for at, column in enumerate(columns) if _holds_stamps(column)]
-    if len(columns) == 3 and (stamps != [0] or DATE.match(columns[0][0])):
-        return Roles(1, 2, time=0) if stamps == [0] else Roles(time=2)
-    if len(columns) <= 3 or len(stamps) != 1 or stamps == [1]:
+    if len(columns) == 3:
+        return _three_columns(table, columns, stamps, option)
+    if len(columns) > 3 and not stamps and _is_sorted(columns[0]) and len(set(columns[0])) > 1:
+        stamps = [0]  # SocioPatterns' `t i j`, and then each person's group.
+    if len(columns) < 3 or len(stamps) != 1 or stamps == [1]:
         return None
     source, target, *rest = (at for at in range(len(columns)) if at != stamps[0])
     numeric = [at for at in rest if all(map(is_number, columns[at]))]
     if numeric and (numeric, stamps) != ([2], [3]):  # Only `u v w t` is a custom.
         return None
+    if not _holds_stamps(columns[stamps[0]]) and len(rest) != 2:
+        return None
     return Roles(source, target, 2 if numeric else None, time=stamps[0])
 
 
-def _holds_stamps(column: tuple[str, ...]) -> bool:
+def _three_columns(
+    table: EdgeList, columns: list[Column], stamps: list[int], option: str
+) -> Roles | None:
+    """`u v t`, or `t u v` if the first is sorted, the third is not, and their values agree."""
+    first, _, third = columns
+    time_first, time_last = Roles(1, 2, time=0), Roles(time=2)
+    if stamps == [0]:
+        return time_first if is_date(first[0]) or not _is_sorted(third) else None
+    if 2 in stamps or not _is_sorted(first) or _is_sorted(third) or any(map(is_date, third[:2])):
+        return time_last
+    if not any(map(is_number, third)):
+        return time_first
+    if not all(map(str.isdecimal, third)) or _magnitudes(third).min() >= _UNIX_TIME_OF_1973:
+        return time_last
+    # The two columns of vertices have more values in common than either has with the times.
+    left, middle, right = map(set, columns)
+    if overlap(middle, right) > overlap(left, middle):
+        return time_first
+    if not left & middle and len(first) >= TELLING_ROWS and len(left) > 1:
+        alike = all(map(is_number, middle)) and _magnitudes(third).max() <= 10 * (
+            _magnitudes(columns[1]).max() + 1
+        )
+        if alike:
+            return time_first
+    if len(first) >= TELLING_ROWS or not left & middle:
+        note(
+            f"{table.origin}: the third column is read as the time, though only the first is "
+            f"sorted; settle it with {option}: source,target,time or time,source,target"
+        )
+    return time_last
+
+
+def _holds_stamps(column: Column) -> bool:
     """Whether these are dates, or Unix times since 1973 in order."""
-    if all(map(DATE.match, column)):
+    if all(map(is_date, column)):
         return True
-    if not all(map(is_number, column)):
-        return False
-    values = np.array([int(re.split(r"\D", number)[0][:30] or 0) for number in column], np.float64)
-    return bool(values[0] >= 1e8 and (np.diff(values) >= 0).all())
+    return _is_sorted(column) and bool(_magnitudes(column)[0] >= _UNIX_TIME_OF_1973)
+
+
+def _is_sorted(column: Column) -> bool:
+    return all(map(is_number, column)) and bool((np.diff(_magnitudes(column)) >= 0).all())
+
+
+def _magnitudes(column: Iterable[str]) -> np.ndarray:
+    """The whole parts of some numbers, which need no decimal mark to be known."""
+    return np.array([int(re.split(r"\D", number)[0][:30] or 0) for number in column], np.float64)

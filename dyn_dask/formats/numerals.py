@@ -1,5 +1,6 @@
 """Numbers as spreadsheets write them: with a decimal comma, or with their thousands grouped."""
 
+import re
 from typing import Any
 
 import pyarrow as pa
@@ -19,6 +20,13 @@ def pattern(mark: str) -> str:
     """A number that has this decimal mark."""
     grouped = rf"[1-9]\d{{0,2}}([{_OTHER[mark]}{_GAPS}]\d{{3}})+"
     return rf"^[-+]?(({grouped}|\d+)([{mark}]\d*)?|[{mark}]\d+)([eE][-+]?\d+)?$"
+
+
+_NUMBER = re.compile(f"{pattern('.')}|{pattern(',')}|[-+]?(nan|inf(inity)?)", re.IGNORECASE)
+
+
+def is_number(text: str) -> bool:
+    return _NUMBER.fullmatch(text) is not None
 
 
 class Numerals:
@@ -43,7 +51,7 @@ class Numerals:
             numbers = None
         if numbers is None:
             try:
-                return self.plain(field).cast(pa.float64())
+                return self.plain(pc.ascii_trim_whitespace(field)).cast(pa.float64())
             except pa.ArrowInvalid:
                 return None
         if self.mark is None and pc.any(pc.not_equal(pc.floor(numbers), numbers)).as_py():

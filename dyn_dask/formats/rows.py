@@ -1,5 +1,7 @@
 """Rows of a table as Arrow columns, and their checked conversion to labels and weights."""
 
+import contextlib
+import unicodedata
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -10,6 +12,7 @@ import pyarrow.compute as pc
 from dyn_dask.errors import InputError
 from dyn_dask.formats.numerals import Numerals
 from dyn_dask.parallel.arrays import Array
+from dyn_dask.store.spellings import integer_in
 
 Field = Any  # An Arrow array.
 
@@ -64,23 +67,44 @@ class Rows(NamedTuple):
             ),
         )
 
-    def labels(self, field: Field, role: str) -> Array:
-        """int64 if every label is an integer, written plainly; otherwise strings."""
+    def labels(self, field: Field, role: str, ids: str | None = None) -> Array:
+        """int64 if every label is an integer, written plainly; otherwise strings.
+
+        With `ids` of "integer", any spelling of an integer is one, and other labels are refused.
+        With "floats", a plain integer may have `.0` after it.
+        """
         if field.null_count:
             self.refuse(is_null(field), lambda _: f"the {role} is missing; fill or remove the row")
+        if pa.types.is_floating(field.type) or pa.types.is_decimal(field.type):
+            return self._whole_numbers(field, role)
         if pa.types.is_integer(field.type):
-            if pa.types.is_uint64(field.type):
+            if pa.types.is_uint64(field.type) and ids != "text":
                 self.refuse(
                     field.to_numpy() >= 2**63,
-                    lambda row: f"{role} {field[row]} does not fit int64; store ids as strings",
+                    lambda row: f"{role} {field[row]} does not fit int64; give ids='text'",
                 )
+            elif pa.types.is_uint64(field.type):
+                return self.labels(field.cast(pa.string()), role, ids)
             return field.cast(pa.int64()).to_numpy()
         if len(field) and not pa.types.is_string(field.type):
             self.fail(0, lambda _: f"the {role} is a {field.type}; use integers or strings")
-        if self.numerals and (integers := plain_integers(field)) is not None:
+        if ids in ("floats", "integer"):
+            field = pc.replace_substring_regex(field, r"^(-?\d{1,15})\.0$", r"\1")
+        if (self.numerals or ids == "integer") and (integers := plain_integers(field)) is not None:
             return integers
         encoded = field.cast(pa.string()).dictionary_encode()  # Makes each string only once.
-        return np.array(encoded.dictionary.to_pylist(), object)[encoded.indices.to_numpy()]
+        labels, indices = encoded.dictionary.to_pylist(), encoded.indices.to_numpy()
+        if ids != "integer":
+            return np.array(labels, object)[indices]
+        numbers = list(map(integer_in, labels))
+        self.refuse(
+            np.array([number is None for number in numbers], np.bool_)[indices],
+            lambda row: (
+                f"{role} {field[row].as_py()!r:.60} is no exact int64; correct it, or drop ids= "
+                "(--ids)"
+            ),
+        )
+        return np.array(numbers, np.int64)[indices]
 
     def weights(self, field: Field) -> Array:
         """Finite numbers, and NaN where the field is null."""
@@ -105,7 +129,23 @@ class Rows(NamedTuple):
             return field
         return self.numerals.plain(field)
 
+    def _whole_numbers(self, field: Field, role: str) -> Array:
+        """pandas makes floats of a column of integers that has had gaps."""
+        values = field.cast(pa.float64(), safe=False).to_numpy()
+        bits = {pa.float16(): 11, pa.float32(): 24, pa.float64(): 53}.get(field.type, 63)
+        self.refuse(
+            (values != np.floor(values)) | ~(np.abs(values) < 2.0**bits),
+            lambda row: (
+                f"the {role} is a {field.type}, and {field[row]} is not whole or may have lost "
+                "digits; use integers or strings"
+            ),
+        )
+        return field.cast(pa.int64(), safe=False).to_numpy()
+
     def _no_number(self, field: Field) -> str:
+        with contextlib.suppress(TypeError, ValueError):  # Arrow 23 gives up on an overflow.
+            if np.isinf(float(field[0].as_py())):
+                return f"weight {field[0]} is not finite; give a finite weight"
         problem = (self.numerals and self.numerals.complaint(field)) or (
             "is not a number; write it with digits, or name the columns (columns=, --columns)"
         )
@@ -130,7 +170,7 @@ def is_null(field: Field) -> Array:
 
 
 def is_among(field: Field, *values: str) -> Array:
-    return pc.is_in(field, pa.array(values)).to_numpy(zero_copy_only=False)
+    return pc.is_in(field, pa.array(values, pa.string())).to_numpy(zero_copy_only=False)
 
 
 def plain_integers(field: Field) -> Array | None:
@@ -154,11 +194,35 @@ def plain_integers(field: Field) -> Array | None:
 
 def plain_field(field: Field) -> Field:
     """A column in one piece, without a dictionary, and with strings of the usual kind."""
+    if isinstance(field, pa.ChunkedArray) and field.num_chunks != 1:
+        chunks = list(map(plain_field, field.chunks)) or [plain_field(pa.nulls(0, field.type))]
+        return pa.concat_arrays(chunks)
+    field = field.chunk(0) if isinstance(field, pa.ChunkedArray) else field
     if pa.types.is_dictionary(field.type):
-        field = field.cast(field.type.value_type)
+        return plain_field(field.dictionary).take(field.indices)
     if pa.types.is_large_string(field.type) or pa.types.is_string_view(field.type):
-        field = field.cast(pa.string())
-    return field.combine_chunks() if isinstance(field, pa.ChunkedArray) else field
+        return field.cast(pa.string())
+    return field
+
+
+def as_strings(field: Field) -> Field:
+    """Any column as strings. Values that have no spelling, such as lists, are null."""
+    try:
+        return field.cast(pa.string())
+    except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
+        return pa.nulls(len(field), pa.string())
+
+
+def as_word(text: str) -> str:
+    """An op or a direction without its case, its padding, or a full stop after it."""
+    return unicodedata.normalize("NFKC", text).strip().lower().rstrip(".!")
+
+
+def distinct_words(field: Field) -> tuple[list[str], Array]:
+    """The same for each distinct value of a column, with "" for a null; and each row's index."""
+    encoded = as_strings(field).dictionary_encode(null_encoding="encode")
+    words = [as_word(value or "") for value in encoded.dictionary.to_pylist()]
+    return words, encoded.indices.to_numpy()
 
 
 def _numbers(field: Field) -> Field | None:

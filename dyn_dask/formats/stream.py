@@ -14,20 +14,28 @@ from typing import IO, Any
 import pyarrow as pa
 
 from dyn_dask.errors import InputError
-from dyn_dask.formats.files import File
+from dyn_dask.formats.files import File, HeldFile
 
 # How long a live reader gathers what a pipe sends, before it makes do with that.
 _PATIENCE_SECONDS = 0.25
+# The start of a file, on which its format and layout are decided.
+HEAD_BYTES = 1 << 20
 
 
-def _only_member(raw: IO[bytes]) -> IO[bytes]:
+def _only_member(raw: IO[bytes]) -> IO[bytes] | None:
+    """The table in a zip archive, or None if the archive is a workbook."""
     archive = zipfile.ZipFile(raw)
     names = [name for name in archive.namelist() if not name.endswith("/")]
     if "[Content_Types].xml" in names or "mimetype" in names:
-        raise InputError("is a workbook; save its sheet as CSV")
+        return None
+    if names and all(name.endswith(".npy") for name in names):
+        raise InputError("is NumPy's or SciPy's .npz; load it, and call from_edges or from_scipy")
     tables = [name for name in names if not name.lower().startswith(("readme", "__macosx"))]
     if len(tables) != 1:
-        raise InputError(f"is an archive of {len(tables)} files; unpack it, and name one")
+        raise InputError(
+            f"is an archive of {len(tables)} files; unpack it, or name one as in "
+            f"zip://{(tables or ['NAME'])[0]}::ARCHIVE"
+        )
     return archive.open(tables[0])
 
 
@@ -48,7 +56,8 @@ class Stream:
         self.file = file
         self._raw = file.open()
         self._data: Any = self._raw
-        self.compression = None
+        self.compression: str | None = None
+        self.is_workbook = False
         self.stalled, self._position = False, 0
         with file.errors():
             self.size = self._raw.seek(0, os.SEEK_END) if self._raw.seekable() else None
@@ -56,22 +65,35 @@ class Stream:
                 self._raw.seek(0)
             if not hasattr(self._raw, "peek"):
                 self._data = io.BufferedReader(self._raw)
-            self.magic: bytes = self._data.peek(8)[:8]
-            for magic, (name, decompress) in _DECOMPRESSORS.items():
-                if self.magic.startswith(magic):
-                    try:
-                        self.compression, self._data = name, decompress(self._data)
-                    except InputError as error:
-                        raise InputError(f"{file.name} {error}") from None
-        self._live = live and self.size is None and not self.compression and not file.is_remote
+            self._unpack(self._data.peek(8)[:8])
+        self._live = live and self.size is None and self._data is self._raw and not file.is_remote
+        self._unread = b""
+        self.head = self._unread = self.read(HEAD_BYTES)
 
     def read(self, size: int) -> bytes:
+        if self._unread:
+            size = len(self._unread) if self._live else size
+            data, self._unread = self._unread[:size], self._unread[size:]
+            return data
         with self.file.errors():
             data = self._arrived(size) if self._live else self._data.read(size)
             self._position = (
                 self._raw.tell() if self.size and not self._raw.closed else self.size or 0
             )
             return data
+
+    def read_all(self) -> bytes:
+        """All that is left. Closes the stream."""
+        data = b"".join(iter(lambda: self.read(1 << 24), b""))
+        self.close()
+        return data
+
+    def seekable_file(self) -> File:
+        """The content as a file that a binary format can jump about in."""
+        if self.compression or not self.file.can_reread():
+            return HeldFile(self.file.name, "", self.read_all())
+        self.close()
+        return self.file
 
     def progress(self) -> float | None:
         """The share of the file that has been read, if its size is known."""
@@ -83,6 +105,21 @@ class Stream:
     def __del__(self) -> None:
         if hasattr(self, "_raw"):
             self.close()
+
+    def _unpack(self, start: bytes) -> None:
+        for magic, (name, decompress) in _DECOMPRESSORS.items():
+            if start.startswith(magic):
+                if name == "zip" and self.size is None:  # Its index is at its end.
+                    self._data = io.BytesIO(self._data.read())
+                try:
+                    unpacked = decompress(self._data)
+                except InputError as error:
+                    raise InputError(f"{self.file.name} {error}") from None
+                if unpacked is None:
+                    self.is_workbook = True
+                    self._data.seek(0)
+                else:
+                    self.compression, self._data = name, unpacked
 
     def _arrived(self, size: int) -> bytes:
         chunks = [self._data.read1(1 << 20)]

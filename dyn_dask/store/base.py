@@ -9,7 +9,15 @@ import numpy as np
 
 from dyn_dask.parallel.arrays import Array, grown
 from dyn_dask.parallel.team import Team
-from dyn_dask.store.edits import DROPPED, Edges, Events, VertexChanges, concatenate
+from dyn_dask.store.edits import (
+    ABSENT,
+    DROPPED,
+    NO_VERTICES,
+    Edges,
+    Events,
+    VertexChanges,
+    concatenate,
+)
 
 if TYPE_CHECKING:
     from dyn_dask.store.store import Store
@@ -28,6 +36,8 @@ class EdgeCounts(NamedTuple):
     deleted: int
     reweighted: int
     ignored: int
+    # The positions in the batch of the deletions that were ignored. The shard fills them in.
+    ignored_at: Array = NO_VERTICES
 
 
 class BaseStore(ABC):
@@ -85,11 +95,23 @@ class BaseStore(ABC):
         self.vertex_changes = VertexChanges(self.size)
 
     def has_edge(self, u: int, v: int) -> bool:
-        return v in self.edges_at(np.array([u], np.int32)).target
+        return not np.isnan(self.weights(*np.array([[u], [v]], np.int32))[0])
+
+    def weights(self, source: Array, target: Array) -> Array:
+        """The weight of each edge from an owned `source`, or ABSENT."""
+        stored = self.edges_at(np.unique(source))
+        keys = stored.source.astype(np.int64) << 32 | stored.target
+        weight = dict(zip(keys.tolist(), stored.weight.tolist(), strict=True))
+        wanted = source.astype(np.int64) << 32 | target
+        return np.array([weight.get(key, ABSENT) for key in wanted.tolist()])
 
     @abstractmethod
     def apply(self, events: Edges) -> EdgeCounts:
         """Reduce events to their net changes, and write those."""
+
+    @abstractmethod
+    def replaced_weights(self, events: Edges) -> Array:
+        """For each of the events just applied, the weight that its edge had by then, or ABSENT."""
 
     @abstractmethod
     def edges_at(self, vertices: Array, backward: bool = False) -> Edges:

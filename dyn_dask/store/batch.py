@@ -1,19 +1,23 @@
 """`Batch`: changes that are applied together."""
 
-from typing import NamedTuple, Self
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from dyn_dask.errors import InputError
+from dyn_dask.errors import InputError, note
 from dyn_dask.parallel.arrays import Array
 from dyn_dask.store.columns import (
     Column,
+    check_encodable,
     check_finite,
     check_one_type,
     edge_columns,
+    is_scalar,
+    is_text,
     label_column,
 )
-from dyn_dask.store.edits import ABSENT
+from dyn_dask.store.edits import ABSENT, ONE_WAY, TWO_WAY
 
 EVENT_KINDS = ("insertion", "deletion", "vertex addition", "vertex removal")
 # Positions within a batch are int32, and so are those of both ends of its edges.
@@ -22,18 +26,22 @@ _NO_LABELS = np.zeros(0, np.int64)
 _NO_WEIGHTS = np.zeros(0)
 
 
-class Place(NamedTuple):
-    """Where in a file each event stands."""
+class TableRows(NamedTuple):
+    """The rows of a file or a data frame that a batch was read from, one for each event."""
 
-    origin: str  # Such as "changes.txt, line".
+    name: str  # Such as "changes.txt, line".
     number: Array
+    reopens: Array  # Whether the op is a word such as "open", which brings an edge back.
+    direction: Array | None  # If the table has a column for it.
+    text_ids: bool  # Whether the user has said that the ids are text.
 
 
 class Batch:
     """Edges and vertices to insert and remove, all or nothing. Removals take effect first.
 
     `insert` is `(src, dst)` or `(src, dst, weight)`, and `delete` is `(src, dst)`, each part a list
-    or array. The batch copies them, and can be applied to any number of graphs.
+    or array. For edges as rows, see `from_pairs`. The batch copies what it is given, and can be
+    applied to any number of graphs.
 
     >>> Batch(insert=([1, 3], [6, 4], [1.0, 4.0]), delete=([1], [2]))
     <Batch: 2 insertions, 1 deletion>
@@ -41,8 +49,9 @@ class Batch:
 
     # Every batch is a list of events. `_ends` holds their sources and then their targets, and
     # `_weight` is ABSENT for a removal. `_on_vertex`, if any, marks the events that add or remove
-    # a vertex, which is both of their ends. `_place` names the file and line of an event.
-    __slots__ = ("_ends", "_least_weight", "_on_vertex", "_place", "_weight")
+    # a vertex, which is both of their ends. `_weightless`, if any, selects the insertions whose
+    # weight of 1 is only the default. `_origin` is None unless the events come from a table.
+    __slots__ = ("_ends", "_least_weight", "_on_vertex", "_origin", "_weight", "_weightless")
 
     def __init__(
         self,
@@ -52,17 +61,23 @@ class Batch:
         remove_vertices: Column = None,
     ) -> None:
         src = dst = gone_src = gone_dst = added = removed = _NO_LABELS
-        weight = _NO_WEIGHTS
+        weight, given = _NO_WEIGHTS, None
         if insert is not None:
             if not isinstance(insert, tuple | list) or len(insert) not in (2, 3):
                 raise InputError(
-                    "insert takes a tuple of columns: (src, dst) or (src, dst, weight)"
+                    "insert takes a tuple of columns: (src, dst) or (src, dst, weight); "
+                    "for a list of edges, call Batch.from_pairs"
                 )
             given = insert[2] if len(insert) == 3 else None
             src, dst, weight = edge_columns("insert", insert[0], insert[1], given)
+            if len(src) <= 3:
+                _note_if_rows("insert", insert)
         if delete is not None:
             if not isinstance(delete, tuple | list) or len(delete) != 2:
-                raise InputError("delete takes a tuple of two columns: (src, dst)")
+                raise InputError(
+                    "delete takes a tuple of two columns: (src, dst); "
+                    "for a list of edges, call Batch.from_pairs"
+                )
             gone_src = label_column(delete[0], "delete src")
             gone_dst = label_column(delete[1], "delete dst")
             if len(gone_src) != len(gone_dst):
@@ -70,23 +85,52 @@ class Batch:
                     f"delete has {len(gone_src)} sources and {len(gone_dst)} targets; "
                     "give columns of one length"
                 )
+            if len(gone_src) <= 3:
+                _note_if_rows("delete", delete)
         if add_vertices is not None:
-            added = label_column(add_vertices, "add_vertices")
+            added = check_encodable(label_column(add_vertices, "add_vertices"), "add_vertices")
         if remove_vertices is not None:
             removed = label_column(remove_vertices, "remove_vertices")
 
         self._least_weight = check_finite(weight, "insert")
         vertices = (removed, added) if len(added) or len(removed) else ()
         self._ends = _joined(gone_src, *vertices, src, gone_dst, *vertices, dst)
-        self._place: Place | None = None
+        self._origin: TableRows | None = None
         removals = len(gone_src) + len(removed)
         self._weight = np.zeros(removals + len(added) + len(src))
         self._weight[:removals] = ABSENT
         self._weight[removals + len(added) :] = weight
+        self._weightless: Array | slice | None = None
+        if given is None and len(src):
+            self._weightless = slice(removals + len(added), None)
         self._on_vertex: Array | None = None
         if vertices:
             self._on_vertex = np.zeros(len(self._weight), np.bool_)
             self._on_vertex[len(gone_src) : removals + len(added)] = True
+
+    @classmethod
+    def from_pairs(
+        cls,
+        insert: Iterable[Any] | None = None,
+        delete: Iterable[Any] | None = None,
+        add_vertices: Column = None,
+        remove_vertices: Column = None,
+    ) -> Self:
+        """A batch of edges given as rows: `(u, v)` or `(u, v, weight)`. Removals take effect first.
+
+        The weight of a deletion is not read.
+
+        >>> Batch.from_pairs(insert=[("ann", "bob", 2.5), ("cy", "dee")], delete=[("ann", "cy")])
+        <Batch: 2 insertions, 1 deletion>
+        """
+        new, gone = _edge_rows("insert", insert), _edge_rows("delete", delete)
+        weights = [row[2] if len(row) == 3 else 1.0 for row in new]
+        batch = cls(
+            (*_end_columns(new), weights), _end_columns(gone), add_vertices, remove_vertices
+        )
+        if weightless := [at for at, row in enumerate(new) if len(row) == 2]:
+            batch._weightless = np.array(weightless) + len(batch) - len(new)
+        return batch
 
     @classmethod
     def from_events(cls, op: Column, src: Column, dst: Column, weight: Column = None) -> Self:
@@ -113,7 +157,8 @@ class Batch:
                     )
         inserts = ops.astype(np.bool_)
         check_finite(np.where(inserts, weights, 0.0), "from_events")
-        return cls._of(_joined(source, target), np.where(inserts, weights, ABSENT))
+        weights, weightless = np.where(inserts, weights, ABSENT), inserts & (weight is None)
+        return cls._of(_joined(source, target), weights, weightless=weightless)
 
     @classmethod
     def _of(
@@ -121,29 +166,80 @@ class Batch:
         ends: Array,
         weight: Array,
         on_vertex: Array | None = None,
-        place: Place | None = None,
+        origin: TableRows | None = None,
+        weightless: Array | None = None,
     ) -> Self:
-        """A batch of checked events. With a `place`, its labels are text that a file held."""
+        """A batch of checked events. With an `origin`, its labels may yet change their type."""
         batch = cls.__new__(cls)
-        batch._ends, batch._weight, batch._place = ends, weight, place
+        batch._ends, batch._weight, batch._origin = ends, weight, origin
         batch._on_vertex = on_vertex if on_vertex is not None and on_vertex.any() else None
+        batch._weightless = weightless if weightless is not None and weightless.any() else None
         batch._least_weight = np.fmin.reduce(weight, initial=np.inf)
         return batch
 
+    def _with_ends(self, ends: Array) -> Self:
+        batch = self._of(ends, self._weight, self._on_vertex, self._origin)
+        batch._weightless = self._weightless
+        return batch
+
+    def _part(self, events: Array | slice) -> Self:
+        """A batch of some of the events."""
+        ends, origin = self._ends.reshape(2, -1)[:, events].ravel(), self._origin
+        on_vertex = None if self._on_vertex is None else self._on_vertex[events]
+        if origin is not None:
+            direction = None if origin.direction is None else origin.direction[events]
+            columns = origin.number[events], origin.reopens[events], direction
+            origin = TableRows(origin.name, *columns, origin.text_ids)
+        weightless = np.zeros(len(self), np.bool_)
+        if self._weightless is not None:
+            weightless[self._weightless] = True
+        return self._of(ends, self._weight[events].copy(), on_vertex, origin, weightless[events])
+
+    def _oriented(self, directed: bool) -> Self:
+        """The batch as a graph takes it. On a directed graph, a two-way row is two events."""
+        if self._origin is None or (direction := self._origin.direction) is None:
+            return self
+        source, target = self._ends.reshape(2, -1)
+        two_way = (direction == TWO_WAY) & (source != target) & directed
+        if not directed and len(one_way := np.flatnonzero(direction == ONE_WAY)):
+            note(
+                f"{self._describe(one_way[0])} is one-way, but changes both ways since the graph "
+                "is undirected; read the graph as directed, or give columns= (--change-columns): "
+                "directed=_"
+            )
+        batch = self._part(np.repeat(np.arange(len(self)), 1 + two_way))
+        ends, mirrors = batch._ends.reshape(2, -1), np.cumsum(1 + two_way)[two_way] - 1
+        ends[:, mirrors] = ends[::-1, mirrors]
+        batch._origin = batch._origin and batch._origin._replace(direction=None)
+        return batch
+
+    def _has_weights(self) -> bool:
+        """Whether an edge is given a weight other than 1."""
+        return bool(self._least_weight < 1 or np.fmax.reduce(self._weight, initial=1.0) > 1)
+
+    def _place(self, event: int, row: int) -> str:
+        """Where an event came from: its line, or else its `row` in the user's batch."""
+        if self._origin is None:
+            return f"row {row} of the batch (removals first)"
+        return f"{self._origin.name} {self._origin.number[event]}"
+
     def _describe(self, event: int) -> str:
-        """Where an event came from and what it names, to begin an error message with."""
+        """Where an event came from and what it names, to begin a message with."""
         u, v = self._ends[[event, event + len(self)]].tolist()
         on_vertex = self._on_vertex is not None and self._on_vertex[event]
         subject = f"vertex {u!r}" if on_vertex else f"edge ({u!r}, {v!r})"
-        if self._place is None:
-            return f"row {event} of the batch (removals first): {subject}"
-        return f"{self._place.origin} {self._place.number[event]}: {subject}"
+        return f"{self._place(event, event)}: {subject}"
 
-    def _part(self, events: slice) -> Self:
-        ends, place = self._ends.reshape(2, -1)[:, events].ravel(), self._place
-        on_vertex = None if self._on_vertex is None else self._on_vertex[events]
-        place = place and place._replace(number=place.number[events])
-        return self._of(ends, self._weight[events].copy(), on_vertex, place)
+    def _removals_frame(self, rows: Array) -> Any:
+        """The events as `Report.ignored_changes` lists them. They were `rows` of a larger batch."""
+        import pandas as pd
+
+        kind: Any = "string" if is_text(self._ends) else "Int64"
+        source, target = (pd.array(ends, kind) for ends in self._ends.reshape(2, -1))
+        if self._on_vertex is not None:
+            target[self._on_vertex] = None
+        places = pd.array([self._place(*each) for each in enumerate(rows.tolist())], "string")
+        return pd.DataFrame({"source": source, "target": target, "place": places})
 
     def _vertex_events(self) -> Array:
         return _NO_LABELS if self._on_vertex is None else np.flatnonzero(self._on_vertex)
@@ -172,6 +268,33 @@ class Batch:
 def check_batch_size(count: int) -> None:
     if count > MAX_BATCH:
         raise InputError(f"a batch holds at most {MAX_BATCH:,} changes, not {count:,}; split it")
+
+
+def _note_if_rows(what: str, columns: tuple[Column, ...] | list[Column]) -> None:
+    """Two or three edges, each with two or three fields, have the shape of columns too."""
+    first = columns[0]
+    like_rows = type(first) is tuple or (type(first) is list and type(columns) is list)
+    if like_rows and len(first) > 1 and all(isinstance(part, tuple | list) for part in columns):
+        note(
+            f"{what} is read as columns, so its first edge is ({first[0]!r}, {columns[1][0]!r}); "
+            "if it lists edges, call Batch.from_pairs, and otherwise give a tuple of lists"
+        )
+
+
+def _edge_rows(what: str, edges: Iterable[Any] | None) -> list[tuple[Any, ...]]:
+    if edges is None:
+        return []
+    if is_scalar(edges) or hasattr(edges, "columns"):
+        raise InputError(f"{what} is {edges!r:.60}; give a list of edges, such as [(1, 2, 0.5)]")
+    rows = [() if is_scalar(edge) or isinstance(edge, Mapping) else tuple(edge) for edge in edges]
+    for at, row in enumerate(rows):
+        if len(row) not in (2, 3):
+            raise InputError(f"{what}, row {at}: an edge is (u, v) or (u, v, weight); correct it")
+    return rows
+
+
+def _end_columns(rows: list[tuple[Any, ...]]) -> tuple[Column, Column]:
+    return [row[0] for row in rows], [row[1] for row in rows]
 
 
 def _joined(*columns: Array) -> Array:

@@ -64,9 +64,9 @@ class Spans(NamedTuple):
 
 
 class Lazy(Protocol):
-    """A Dask task that gives some edges."""
+    """A Dask task that gives a reader of some edges."""
 
-    def compute(self) -> LabelledEdges: ...
+    def compute(self) -> Reader: ...
 
 
 # Some of a graph's edges.
@@ -138,6 +138,9 @@ def check_finite(weights: Array, what: str) -> float:
 def edge_columns(what: str, src: Column, dst: Column, weight: Column) -> tuple[Array, Array, Array]:
     """Three columns of one length. A missing weight is 1, and a single one serves every edge."""
     source, target = label_column(src, f"{what} src"), label_column(dst, f"{what} dst")
+    if source.dtype.hasobject:
+        check_encodable(source, f"{what} src")
+        check_encodable(target, f"{what} dst")
     if weight is None or isinstance(weight, int | float | np.number):
         weights = np.full(len(source), 1.0 if weight is None else weight, np.float64)
     else:
@@ -156,8 +159,23 @@ def labelled_edges(
     source, target, weights = edge_columns(what, src, dst, weight)
     check_finite(weights, what)
     isolated = label_column([] if vertices is None else vertices, "vertices")
+    check_encodable(isolated, "vertices")
     check_one_type((source, target, isolated), "the graph")
     return LabelledEdges(source, target, weights, isolated)
+
+
+def check_encodable(labels: Array, what: str) -> Array:
+    """Refuse a new vertex that no data frame or file could give back."""
+    if is_text(labels) and not (text := "".join(labels.tolist())).isascii():
+        try:
+            text.encode()
+        except UnicodeEncodeError as error:
+            row = next(at for at, label in enumerate(labels) if text[error.start] in label)
+            raise InputError(
+                f"{what}, row {row}: vertex {labels[row]!r:.60} holds a lone surrogate, which is "
+                "not text in any encoding; decode its bytes with the encoding that they are in"
+            ) from None
+    return labels
 
 
 def check_one_type(columns: Iterable[Array], what: str) -> None:

@@ -86,6 +86,12 @@ class DeviceStore(BaseStore, PerVertex):
         super().undo()
         self._forget()
 
+    def replaced_weights(self, events: Edges) -> Array:
+        order, opens = _by_edge(events)
+        before = np.roll(np.where(np.isfinite(events.weight), events.weight, ABSENT)[order], 1)
+        before[opens] = gpu.download(self.changes.old)
+        return before[np.argsort(order)]
+
     def edges_at(self, vertices: Array, backward: bool = False) -> Edges:
         return (self.incoming if backward else self.outgoing).edges_at(vertices)
 
@@ -124,9 +130,8 @@ class DeviceStore(BaseStore, PerVertex):
 
     def _last_of_each(self, events: Edges) -> tuple[Edges, Array, int]:
         """Each edge with its last weight, and whether it is `strict`; and the ignored repeats."""
-        key = events.source.astype(np.int64) << 32 | events.target
-        order = np.argsort(key, kind="stable")
-        events, opens = take(events, order), np.diff(key[order], prepend=-1) != 0
+        order, opens = _by_edge(events)
+        events = take(events, order)
         counts = np.isnan(events.weight) & self.owned(events.source)
         ignored = int((counts & ~opens & np.roll(~np.isfinite(events.weight), 1)).sum())
         source, target, weight = take(events, np.roll(opens, -1))
@@ -144,3 +149,10 @@ class DeviceStore(BaseStore, PerVertex):
         if self.directed:
             return [(self.outgoing, Ends(*both[0])), (self.incoming, Ends(*both[1]))]
         return [(self.outgoing, Ends(*map(np.concatenate, zip(*both, strict=True))))]
+
+
+def _by_edge(events: Edges) -> tuple[Array, Array]:
+    """The order that puts each edge's events together, and which of them come first in it."""
+    key = events.source.astype(np.int64) << 32 | events.target
+    order = np.argsort(key, kind="stable")
+    return order, np.diff(key[order], prepend=-1) != 0

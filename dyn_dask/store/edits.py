@@ -14,6 +14,9 @@ from dyn_dask.parallel.arrays import Array
 ABSENT = np.nan  # As an event: delete the edge, and count as ignored if there is none.
 DROPPED = np.inf  # Delete the edge if there is one, because an end of it is being removed.
 
+# What a table or a file may say about the direction of each edge.
+REVERSED, TWO_WAY, ONE_WAY, UNSTATED = -1, 0, 1, 2
+
 NO_VERTEX = -1
 NO_VERTICES = np.zeros(0, np.int32)
 
@@ -78,9 +81,9 @@ def concatenate(tables: Sequence[Columns]) -> Columns:
     return type(tables[0])(*map(np.concatenate, zip(*tables, strict=True)))
 
 
-def in_order(parts: Sequence[Events]) -> Edges:
+def in_order(parts: Sequence[Events]) -> Events:
     """Events from several places, merged by position."""
     events = concatenate(parts)
     if (events.position[1:] < events.position[:-1]).any():
         events = take(events, np.argsort(events.position, kind="stable"))
-    return Edges(events.source, events.target, events.weight)
+    return events

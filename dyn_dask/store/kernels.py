@@ -123,10 +123,12 @@ def _merge_repeats(graph: Topology, events: Edges, old: Array, net: NetChanges) 
         while first >= 0 and (events.source[first] != u or events.target[first] != v):
             entry = next_slot(entry, len(table))
             first = table[entry]
-        net.new[i] = old[i]
         if first < 0:
             table[entry] = first = i
-        ignored += np.isnan(weight) & np.isnan(net.new[first]) & owns(graph, u)
+        else:  # If a pool was full, what was written has not been what the events say.
+            old[i] = net.new[first]
+        net.new[i] = old[i]
+        ignored += np.isnan(weight) & np.isnan(old[i]) & owns(graph, u)
         net.new[first] = ABSENT if weight == DROPPED else weight
     return ignored
 

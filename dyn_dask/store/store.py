@@ -50,6 +50,10 @@ class Store(BaseStore):
         super().__init__(size, directed, team, placement)
         self.alive[:] = alive
         self.changes, self._journal = _NO_CHANGES, NO_EDGES
+        # Whether an edge may have been loaded with a weight other than 1.
+        self.weighted = duplicates == "sum" or bool(
+            (edges.weight[:64] != 1).any() or (edges.weight != 1).any()
+        )
 
         def pool(*columns: Array) -> Adjacency:
             degrees = grown(np.zeros(0, np.int64), size)  # A thread's heap would keep the memory.
@@ -111,13 +115,12 @@ class Store(BaseStore):
         super().undo()
 
     def weights(self, source: Array, target: Array) -> Array:
-        """The weight of each edge from an owned `source`, or ABSENT."""
         edges = Edges(source, target, np.empty(len(source)))
         kernels.find_weights(self.graph.outgoing, edges)
         return edges.weight
 
-    def has_edge(self, u: int, v: int) -> bool:
-        return not np.isnan(self.weights(*np.array([[u], [v]], np.int32))[0])
+    def replaced_weights(self, events: Edges) -> Array:
+        return self._journal.weight
 
     def edges_at(self, vertices: Array, backward: bool = False) -> Edges:
         return list_edges(self.graph.incoming if backward else self.graph.outgoing, vertices)
@@ -153,7 +156,7 @@ class Store(BaseStore):
             full = self.team.run(n, kernels.apply_events, self.graph, events, *again)[0]
             spare *= 4
         changes = net.source[:count], net.target[:count], net.old[:count], net.new[:count]
-        return NetChanges(*changes), EdgeCounts(*counts)
+        return NetChanges(*changes), EdgeCounts._make([*counts, NO_VERTICES])
 
     def _repack(self, spare: int) -> None:
         """Move the edges to fresh pools, which leaves the freed blocks behind."""

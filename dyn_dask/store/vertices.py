@@ -25,6 +25,7 @@ from dyn_dask.store.edits import (
     take,
 )
 from dyn_dask.store.labels import label_table
+from dyn_dask.store.spellings import integer_in, is_float_spelling
 
 MAX_VERTICES = 2**31 - 1
 # Ids grow by this share more than is needed, so that few batches lengthen every array of vertices.
@@ -36,7 +37,8 @@ class Edits(NamedTuple):
 
     edges: Edges
     vertices: VertexChanges
-    ignored: int = 0  # The removals that are already known to find nothing.
+    # The positions of the removals that are already known to find nothing.
+    ignored: Array = NO_VERTICES
     position: Array | None = None  # Of each edge event in the batch, if not simply its row.
 
     def events(self) -> Events:
@@ -95,7 +97,7 @@ class Vertices:
             return batch
         if len(ends) == 0:
             ends = ends.astype(self.label.dtype)
-        elif batch._place is None:
+        elif batch._origin is None:
             raise InputError(
                 f"{batch._describe(0)} does not suit this graph, whose vertices are "
                 f"{self._type_name()}; convert the batch's"
@@ -103,14 +105,15 @@ class Vertices:
         elif not is_text(ends):
             ends = as_text(ends)
         else:
-            plain = np.fromiter(map(is_plain_integer, ends), np.bool_).reshape(2, -1).all(axis=0)
-            if not plain.all():
+            integers = list(map(_as_integer, ends.tolist()))
+            if None in integers:
+                event = min(at % len(batch) for at, v in enumerate(integers) if v is None)
                 raise InputError(
-                    f"{batch._describe(int(plain.argmin()))} does not suit this graph, whose "
-                    "vertices are plain integers; correct the line"
+                    f"{batch._describe(event)} does not suit this graph, whose vertices are plain "
+                    "integers; correct the line"
                 )
-            ends = ends.astype(np.int64)
-        return Batch._of(ends, batch._weight, batch._on_vertex, batch._place)
+            ends = np.array(integers, np.int64)
+        return batch._with_ends(ends)
 
     def resolve(self, batch: Batch, directed: bool) -> Edits:
         """Translate a `typed` batch, and give ids to the vertices that it creates."""
@@ -130,7 +133,7 @@ class Vertices:
         on_edge = known if batch._on_vertex is None else known & ~batch._on_vertex
         position = np.flatnonzero(on_edge).astype(np.int32)
         changes = VertexChanges(len(self.alive), self._created)
-        edits = Edits(take(edges, position), changes, n - int(known.sum()), position)
+        edits = Edits(take(edges, position), changes, np.flatnonzero(~known), position)
         removals = batch._removals()
         removals = removals[known[removals]]
         return self._with_removals(edits, edges, removals) if len(removals) else edits
@@ -222,8 +225,13 @@ class Vertices:
             cleared=doomed[stored],
             cleared_at=removals[first][stored].astype(np.int32),
         )
-        ignored = edits.ignored + int((~exists_after & ~exists_before).sum())
+        ignored = np.concatenate([edits.ignored, when[~exists_after & ~exists_before]])
         return Edits(Edges(*edges), changes, ignored, position)
+
+
+def _as_integer(label: str) -> int | None:
+    """`2.0` is the vertex 2, but `002` may be the name of another."""
+    return integer_in(label) if is_plain_integer(label) or is_float_spelling(label) else None
 
 
 def _check_count(count: int) -> None:

@@ -19,7 +19,8 @@ import numpy as np
 import pandas as pd
 
 from dyn_dask.errors import InputError
-from dyn_dask.formats.times import Times
+from dyn_dask.formats.text.dates import is_date
+from dyn_dask.formats.times import Times, parse_moment
 from dyn_dask.parallel.arrays import Array
 
 Ticks = int | float | Fraction
@@ -40,12 +41,13 @@ class Clock(NamedTuple):
     floating: bool = False
     unit: Any = None  # Of a date's ticks; None if the times are numbers.
     zone: datetime.tzinfo | None = None
+    number_unit: str = "s"  # What the times count, if they are numbers.
 
     @classmethod
-    def of(cls, times: Times) -> tuple[Clock, Array]:
+    def of(cls, times: Times, number_unit: str) -> tuple[Clock, Array]:
         """The clock of some times, and their ticks."""
         if isinstance(times, np.ndarray):
-            return cls(times.dtype.kind == "f"), times
+            return cls(times.dtype.kind == "f", number_unit=number_unit), times
         for unit in ("ns", "us"):
             with contextlib.suppress(pd.errors.OutOfBoundsDatetime):
                 times = times.as_unit(unit)
@@ -71,11 +73,15 @@ class Clock(NamedTuple):
         try:
             if isinstance(moment, str) and not re.match(r"\d{4}", moment):
                 raise ValueError("the year does not come first")
-            if isinstance(moment, Real) or pd.isna(stamp := pd.Timestamp(moment)):
+            if isinstance(moment, Real) or pd.isna(stamp := _stamp(moment, what)):
                 raise ValueError("the times are dates")
             if stamp.tz and not self.zone:
                 raise ValueError("the times have no zone")
-            stamp = stamp if stamp.tz else stamp.tz_localize(self.zone)
+            if not stamp.tz and self.zone:
+                # Where summer time skips or repeats an hour, the bound is the earliest that fits.
+                stamp = stamp.tz_localize(self.zone, ambiguous=True, nonexistent="shift_forward")
+        except InputError:
+            raise
         except (ValueError, TypeError) as error:
             raise InputError(
                 f"{what} is {moment!r}, but {error}; give a date such as 2024-12-31T23:59"
@@ -83,13 +89,13 @@ class Clock(NamedTuple):
         return int(stamp.asm8.view(np.int64)) * _SECONDS[stamp.unit] / _SECONDS[self.unit]
 
     def duration(self, length: Duration, what: str) -> Ticks:
-        """Units take numeric times to be seconds, and a bare number on dates is seconds too."""
-        seconds = _seconds(length)
+        """A bare number is in the unit of numeric times, and is seconds beside dates."""
+        seconds = _seconds(length, self.number_unit)
         if seconds is None or seconds <= 0:
             raise InputError(f"{what} is {length!r}; give a positive duration: 90, 15m, 12h or 1d")
+        ticks = seconds / _SECONDS[self.unit or self.number_unit]
         if self.floating:
-            return float(min(seconds, Fraction(1e308)))
-        ticks = seconds / _SECONDS[self.unit or "s"]
+            return float(min(ticks, Fraction(1e308)))
         return ticks.numerator if ticks.denominator == 1 else ticks
 
     def after(self, ticks: Ticks) -> Ticks:
@@ -104,7 +110,18 @@ class Clock(NamedTuple):
         return int(times.searchsorted(float(ticks) if self.floating else math.ceil(ticks)))
 
 
-def _seconds(length: Duration) -> Fraction | None:
+def _stamp(moment: Moment, what: str) -> Any:
+    """pandas would give the offset in `GMT+2` the wrong sign, so it gets only plain strings."""
+    if not isinstance(moment, str):
+        return pd.Timestamp(moment)
+    if is_date(text := str(moment)):
+        return parse_moment(text, what)
+    if re.search(r"[a-zA-Z]{2}\s*[-+]\d", text):
+        raise ValueError("its zone cannot be read")
+    return pd.Timestamp(text)
+
+
+def _seconds(length: Duration, bare_unit: str) -> Fraction | None:
     if isinstance(length, datetime.timedelta | np.timedelta64):
         with contextlib.suppress(ValueError):  # Months and years have no one length.
             if not pd.isna(delta := pd.Timedelta(length)):
@@ -114,4 +131,4 @@ def _seconds(length: Duration) -> Fraction | None:
     match = _DURATION.fullmatch(str(length)) if number or isinstance(length, str) else None
     if not match or match[2].lower() not in _SECONDS:
         return None
-    return Fraction(match[1]) * _SECONDS[match[2].lower()]
+    return Fraction(match[1]) * _SECONDS[match[2].lower() or bare_unit]

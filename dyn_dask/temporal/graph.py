@@ -7,7 +7,7 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from numbers import Real
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,11 @@ from dyn_dask.engines.numbering import distinct, encode, label_columns
 from dyn_dask.engines.setting import Setting
 from dyn_dask.errors import InputError
 from dyn_dask.exporting import edge_frame
-from dyn_dask.formats.times import Times, time_column
+from dyn_dask.formats.contacts import read_contacts
+from dyn_dask.formats.options import Columns, TimeOptions
+from dyn_dask.formats.sources import EdgeSource, frame_source
+from dyn_dask.formats.tables.id_notes import note_odd_ids
+from dyn_dask.formats.times import TimeColumn, time_column
 from dyn_dask.graph import Graph
 from dyn_dask.parallel.arrays import Array
 from dyn_dask.parallel.team import Team, available_cores
@@ -75,6 +79,8 @@ class TemporalGraph:
         *,
         directed: bool = False,
         day_first: bool | None = None,
+        date_order: str | None = None,
+        time_unit: str | None = None,
         threads: int | None = None,
         client: Client | None = None,
     ) -> Self:
@@ -83,16 +89,18 @@ class TemporalGraph:
         Args:
             time: Integers, floats, or dates with or without a zone, which may be strings.
             day_first: How to read dates such as 01/02/2024, if no other date settles it.
+            date_order: The same, as `dmy`, `mdy` or `ymd`. With `ymd`, 20240131 is a date too.
+            time_unit: What times count if they are numbers: `s`, `ms`, `us`, `ns` or `d`.
             client: Windows are sharded over its workers, and they share `betweenness`.
         """
         setting = Setting.checked(threads, client, "auto", "cpu")
         source, target, weights = edge_columns("from_edges", src, dst, weight)
         check_finite(weights, "from_edges")
         check_one_type((source, target), "the graph")
-        times = time_column(time, day_first)
-        if len(times) != len(source):
+        times = time_column(time, TimeOptions.of(day_first, date_order, time_unit))
+        if len(times.times) != len(source):
             raise InputError(
-                f"from_edges has {len(source)} edges and {len(times)} times; "
+                f"from_edges has {len(source)} edges and {len(times.times)} times; "
                 "give columns of one length"
             )
         return cls._of(
@@ -100,14 +108,52 @@ class TemporalGraph:
         )
 
     @classmethod
+    def from_pandas(
+        cls,
+        frame: Any,
+        *,
+        directed: bool | None = None,
+        columns: Columns = None,
+        day_first: bool | None = None,
+        date_order: str | None = None,
+        time_unit: str | None = None,
+        ids: str | None = None,
+        threads: int | None = None,
+        client: Client | None = None,
+    ) -> Self:
+        """The contacts in a pandas data frame, or in any table that offers an Arrow stream.
+
+        `directed`, `columns` and `ids` are as for `read_temporal`, the rest as for `from_edges`.
+        """
+        setting = Setting.checked(threads, client, "auto", "cpu")
+        source = frame_source(frame, "contacts", directed, columns, ids)
+        return cls._read(source, TimeOptions.of(day_first, date_order, time_unit), setting)
+
+    from_arrow = from_pandas
+
+    @classmethod
+    def _read(cls, source: EdgeSource, options: TimeOptions, setting: Setting) -> Self:
+        parts, times = source.read(lambda: read_contacts(source.tables(), options))
+        ids = source.request.options.ids
+        log = cls._of(parts, times, source.directed, setting, text_ids=ids == "text")
+        if ids is None:
+            note_odd_ids(log._vertices.label, source.first)
+        return log
+
+    @classmethod
     def _of(
-        cls, parts: list[LabelledEdges], times: Times, directed: bool, setting: Setting
+        cls,
+        parts: list[LabelledEdges],
+        times: TimeColumn,
+        directed: bool,
+        setting: Setting,
+        text_ids: bool = False,
     ) -> Self:
         log = cls.__new__(cls)
         log._directed, log._setting = bool(directed), setting
-        log._vertices = Vertices(distinct(label_columns(parts)), Team(1))
+        log._vertices = Vertices(distinct(label_columns(parts), text_ids), Team(1))
         edges = concatenate([NO_EDGES, *(encode(p, log._vertices, log._directed) for p in parts)])
-        log._clock, ticks = Clock.of(times)
+        log._clock, ticks = Clock.of(*times)
         log._contacts = take(Contacts(*edges, ticks), np.argsort(ticks, kind="stable"))
         log._next_of_edge = next_alike(log._contacts.pairs())
         return log

@@ -5,10 +5,11 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from dyn_dask.engines.setting import Setting
-from dyn_dask.formats.contacts import contact_roles, read_contacts
-from dyn_dask.formats.detect import Hints
-from dyn_dask.formats.roles import Columns, Roles
-from dyn_dask.formats.table import Table
+from dyn_dask.formats.contacts import contact_layout
+from dyn_dask.formats.files import find_files
+from dyn_dask.formats.options import Columns, ReadOptions, TimeOptions
+from dyn_dask.formats.tables.layout import Layout
+from dyn_dask.formats.tables.table import Table
 from dyn_dask.reading import GraphFiles, Path
 from dyn_dask.temporal.graph import TemporalGraph
 
@@ -22,27 +23,32 @@ def read_temporal(
     directed: bool | None = None,
     columns: Columns = None,
     day_first: bool | None = None,
+    date_order: str | None = None,
+    time_unit: str | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
+    header: bool | None = None,
+    ids: str | None = None,
+    sheet: str | None = None,
     threads: int | None = None,
     client: Client | None = None,
 ) -> TemporalGraph:
     """The contacts in a file, or in all the files that a glob matches.
 
-    `directed`, `columns`, `encoding` and `decimal` are as for `read_graph`, with `time` as one more
-    role. The others are as for `TemporalGraph.from_edges`.
+    `day_first`, `date_order`, `time_unit`, `threads` and `client` are as for
+    `TemporalGraph.from_edges`. The others are as for `read_graph`, with `time` as one more role.
     """
     setting = Setting.checked(threads, client, "auto", "cpu")
-    hints = Hints(columns, None, encoding, decimal)
-    return ContactFiles(path, directed, hints).contacts(day_first, setting)
+    times = TimeOptions.of(day_first, date_order, time_unit)
+    options = ReadOptions(columns, None, encoding, decimal, header, ids, sheet)
+    return ContactFiles(find_files(path), directed, options).contacts(times, setting)
 
 
 class ContactFiles(GraphFiles):
-    timed = True
+    purpose = "contacts"
 
-    def contacts(self, day_first: bool | None, setting: Setting) -> TemporalGraph:
-        parts, times = read_contacts(self.tables(), day_first)
-        return TemporalGraph._of(parts, times, self.directed, setting)
+    def contacts(self, times: TimeOptions, setting: Setting) -> TemporalGraph:
+        return TemporalGraph._read(self, times, setting)
 
-    def _roles_in(self, table: Table) -> Roles:
-        return contact_roles(table, self._request.option)
+    def _layout_of(self, table: Table) -> Layout:
+        return contact_layout(table, self.request.option)

@@ -13,7 +13,7 @@ import dyn_dask as dyn
 from dyn_dask import synthetic
 from dyn_dask.engines.dask.cluster import connect, local_cluster
 from dyn_dask.engines.dask.resident import Turn
-from dyn_dask.formats import parquet
+from dyn_dask.formats.tables import parquet
 from tests.support.follow import Follower
 from tests.support.inline import InlineClient
 from tests.support.model import Model, edges_of

@@ -5,11 +5,7 @@ import dyn_dask as dyn
 from dyn_dask import reading
 from tests.support.model import edges_of
 
-
-@pytest.fixture(autouse=True, params=["one block", "tiny blocks"])
-def blocks(request, monkeypatch):
-    if request.param == "tiny blocks":
-        monkeypatch.setattr(reading, "_CHANGE_BLOCK_BYTES", 7)
+pytestmark = pytest.mark.usefixtures("blocks")
 
 
 def after(path, src=(1, 2), dst=(2, 3), **options):
@@ -101,7 +97,7 @@ def test_three_bare_columns(write):
         ("+ 1 2 3 4\n", None, "line 1: .* has 5 fields"),
         ("+ 1 2\n+\n", None, "line 2: .* has 1 field "),
         ("+ 1 2 nan\n", None, "line 1: weight nan is not finite"),
-        ("op,source,target\nupsert,1,2\n", None, "line 2: op 'upsert'"),
+        ("op,source,target\nrename,1,2\n", None, "line 2: op 'rename'"),
         ("0 1 2\n0 1\n", "op,source,target", "line 2: the target is missing"),
         ("1 2 0\n1 2\n", "source,target,op", "line 2: .* has 2 fields"),
     ],

@@ -14,7 +14,8 @@ from hypothesis import strategies as st
 
 import dyn_dask as dyn
 from dyn_dask import reading
-from dyn_dask.formats import delimited, lined, parquet, text
+from dyn_dask.formats.tables import line_ranges, parquet
+from dyn_dask.formats.text import decoding, text_file
 from dyn_dask.formats.writing import write_table
 from tests.support import public_data
 from tests.support.inline import InlineClient
@@ -28,12 +29,6 @@ def _zipped(content):
     with zipfile.ZipFile(buffer := io.BytesIO(), "w") as archive:
         archive.writestr(zipfile.ZipInfo("edges.txt"), content)
     return buffer.getvalue()
-
-
-@pytest.fixture(params=["one block", "tiny blocks"])
-def blocks(request, monkeypatch):
-    if request.param == "tiny blocks":
-        monkeypatch.setattr(reading, "_GRAPH_BLOCK_BYTES", 7)
 
 
 @pytest.mark.parametrize(
@@ -214,7 +209,7 @@ def test_bad_columns(write, columns):
 
 
 def test_a_line_without_end_is_refused_before_it_is_all_read(write, monkeypatch):
-    monkeypatch.setattr(text, "MAX_LINE_BYTES", 100)
+    monkeypatch.setattr(decoding, "MAX_LINE_BYTES", 100)
     with pytest.raises(dyn.InputError, match="line 2: it is over 100 bytes"):
         dyn.read_graph(write("1 2\n" + "9" * 1000))
 
@@ -296,7 +291,7 @@ def test_public_graphs(data, name):
 
 
 def test_endless_comments_are_refused_before_they_are_all_read(write, monkeypatch):
-    monkeypatch.setattr(delimited, "MAX_AHEAD_BYTES", 100)
+    monkeypatch.setattr(text_file, "MAX_AHEAD_BYTES", 100)
     monkeypatch.setattr(reading, "_GRAPH_BLOCK_BYTES", 16)
     with pytest.raises(dyn.InputError, match=r"line 5\d: the first 100 bytes hold no row"):
         dyn.read_graph(write("#\n" * 1000))
@@ -359,8 +354,8 @@ def test_gephi_states_the_direction(write):
 @pytest.mark.parametrize("ending", ["\n", "\r\n"])
 @pytest.mark.parametrize("top", ["\ufeff# Nodes: 9 Edges: 60\nfrom to cost\n", "p sp 70 60\n"])
 def test_workers_read_spans_of_text(write, monkeypatch, top, ending):
-    monkeypatch.setattr(lined, "FIRST_BLOCK_BYTES", 0)
-    monkeypatch.setattr(lined, "SPAN_BYTES", 50)
+    monkeypatch.setattr(line_ranges, "HEAD_BYTES", 0)
+    monkeypatch.setattr(line_ranges, "RANGE_BYTES", 50)
     lines = [f"{'a ' * (top[0] == 'p')}{v % 50 + 1} {v % 50 + 2} {v}.5\n" for v in range(60)]
 
     def read(lines):
@@ -372,7 +367,9 @@ def test_workers_read_spans_of_text(write, monkeypatch, top, ending):
     with monkeypatch.context() as patch:
         spans = []
         patch.setattr(
-            lined._Span, "read", lambda s, f=lined._Span.read: spans.append(f(s)) or spans[-1]
+            line_ranges._LineRange,
+            "read",
+            lambda s, f=line_ranges._LineRange.read: spans.append(f(s)) or spans[-1],
         )
         assert read(lines) == (50, True)
         assert sum(len(edges.source) for edges in spans) == 60
@@ -380,5 +377,5 @@ def test_workers_read_spans_of_text(write, monkeypatch, top, ending):
         read(lines[:-1])
     with pytest.raises(dyn.InputError, match=f"line {top.count(chr(10)) + 60}: weight 'x'"):
         read([*lines[:-1], lines[-1].replace("59.5", "x")])
-    monkeypatch.setattr(lined, "zlib", mock.Mock(crc32=mock.Mock(side_effect=range(99))))
+    monkeypatch.setattr(line_ranges, "zlib", mock.Mock(crc32=mock.Mock(side_effect=range(99))))
     assert read(lines)[0] == 50  # The workers have another file, so the client reads it.

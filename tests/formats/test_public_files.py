@@ -1,8 +1,10 @@
 """Every graph and contact file of the public data, against its entry in SOURCES.tsv."""
 
 import csv
+import json
 import re
 
+import igraph
 import networkx as nx
 import numpy as np
 import pytest
@@ -18,7 +20,10 @@ OPTIONS = {
     "formats/csv/routes.dat": {"columns": "_,_,source,_,target"},
     "road/cal.cedge": {"columns": "_,source,target,weight"},
 }
-STATES_DIRECTION = r"\.(gr|col|mtx|m?graph|gml|edges)$|/out\.|example/.*\.e$|snap/(p2p|wiki)"
+STATES_DIRECTION = (
+    r"\.(gr|col|mtx|m?graph|gml|edges|tntp|graphml|gexf|net)$"
+    r"|/out\.|example/.*\.e$|snap/(p2p|wiki)|gmns"
+)
 
 
 def entries(data, wanted):
@@ -46,7 +51,21 @@ def expected_edges(path, form):
         ]
     if form.startswith("GML"):
         return [(u, v, 1.0) for u, v in nx.read_gml(path).edges()]
+    if form.startswith("GEXF"):
+        return list(nx.read_gexf(path).edges(data="weight", default=1))
+    if form.startswith("GraphML"):
+        return list(nx.read_graphml(path, int).edges(data="dist", default=1))
+    if form.startswith("Pajek"):
+        graph = igraph.Graph.Read_Pajek(str(path))
+        return [(*graph.vs[edge.tuple]["name"], 1.0) for edge in graph.es]
+    if form.startswith("node-link"):
+        return [tuple(link.values()) for link in json.loads(path.read_text())["links"]]
+    if form.startswith("GMNS"):
+        links = csv.DictReader(path.read_text().splitlines())
+        return [(int(r["from_node_id"]), int(r["to_node_id"]), float(r["length"])) for r in links]
     rows = plain_rows(path)
+    if form.startswith("TNTP"):
+        return [(int(row[0]), int(row[1]), float(row[3])) for row in rows if row[0].isdecimal()]
     if form.startswith("OpenFlights"):
         return [(row[2], row[4], 1.0) for row in rows]
     if "adjacency" in form:
@@ -63,6 +82,7 @@ def test_graphs(data):
     assert len(found) >= 60
     for entry in found:
         name, directed = entry["file"], entry["directed"] == "yes"
+        directed |= name.endswith(".gexf")  # The file says so, though the novel's graph is not.
         options = {"format": "adjlist"} if "adjacency" in entry["format"] else OPTIONS.get(name, {})
         graph = dyn.read_graph(data / name, **options)
         if re.search(STATES_DIRECTION, name):
@@ -76,14 +96,24 @@ def test_graphs(data):
 
 def test_contacts(data):
     found = entries(data, "contacts")
-    assert len(found) == 5
+    assert len(found) == 7
     for entry in found:
         log, rows = dyn.read_temporal(data / entry["file"]), plain_rows(data / entry["file"])
         assert (log.num_vertices, log.num_contacts) == (int(entry["vertices"]), len(rows))
         times = [float(row[0 if entry["format"].startswith("t ") else -1]) for row in rows]
         assert sorted(log.to_pandas()["time"]) == sorted(times)
+        ends = [row[1:3] if entry["format"].startswith("t ") else row[:2] for row in rows]
+        assert set(log.window().vertices()) == {int(end) for pair in ends for end in pair}
         weights = [float(row[2]) if len(row) == 4 else 1 for row in rows]
         assert sorted(log.to_pandas()["weight"]) == sorted(weights)
+
+
+def test_a_real_sif_file(data):
+    path = data / "formats/sif/galFiltered.sif"
+    rows, graph = [line.split() for line in path.read_text().splitlines()], dyn.read_graph(path)
+    edges = [(row[0], v, 1.0) for row in rows for v in row[2:]]
+    Model(False, edges, [row[0] for row in rows]).assert_equals(graph)
+    assert graph.num_edges == 358
 
 
 def test_matrix_market_is_read_as_scipy_reads_it(data):

@@ -29,7 +29,7 @@ class DaskEngine(Engine):
     def __init__(self, crew: Crew, partition: Partition, edges: int = 0) -> None:
         self.crew, self.partition, self.client = crew, partition, crew.client
         self._loss: str | None = None  # Why the shards are gone, if they are.
-        self._edges = self._weighed_edges = edges
+        self._edges = self._weighed_edges = self.listed_edges = edges
         crew.weigh()
 
     def run(self, start: Callable[..., dict[str, Steps[Any]]], *args: Any) -> Outcomes:

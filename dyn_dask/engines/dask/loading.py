@@ -23,7 +23,7 @@ from dyn_dask.engines.engine import Blueprint
 from dyn_dask.engines.numbering import distinct, encode, ids_of, label_columns, repeated_edge
 from dyn_dask.engines.setting import Setting
 from dyn_dask.engines.shard import STORE, Shard
-from dyn_dask.errors import ClusterError, InputError
+from dyn_dask.errors import ClusterError, InputError, collecting_notes, note
 from dyn_dask.parallel.arrays import Array, for_kernels
 from dyn_dask.parallel.team import Team
 from dyn_dask.store.base import Placement
@@ -63,7 +63,8 @@ def load(blueprint: Blueprint, client: Client, setting: Setting) -> tuple[DaskEn
         if (vertices := blueprint.vertices) is not None:
             ids = [labels.astype(np.int32) for labels, _ in found]
         else:
-            vertices = Vertices(distinct([labels for labels, _ in found]), Team(1))
+            merged = distinct([labels for labels, _ in found], blueprint.text_ids)
+            vertices = Vertices(merged, Team(1))
             ids = [ids_of(labels, vertices) for labels, _ in found]
         degrees = np.zeros(len(vertices.alive), np.int64)
         for mine, (_, counts) in zip(ids, found, strict=True):
@@ -148,12 +149,20 @@ def _try_spans(crew: Crew, number: int, spans: Spans) -> None:
 
 
 def _read(crew: Crew, readers: Sequence[tuple[Any, ...]]) -> list[Extent]:
-    return crew.call("read-edges", _take_part, [(i % len(crew), r) for i, r in enumerate(readers)])
+    """Have the workers read some parts, and pass their notes on to the user."""
+    calls = [(i % len(crew), reader) for i, reader in enumerate(readers)]
+    results = crew.call("read-edges", _take_part, calls)
+    for message in dict.fromkeys(message for _, notes in results for message in notes):
+        note(message)
+    return [extent for extent, _ in results]
 
 
-def _take_part(resident: Resident, order: tuple[int, int], part: LabelledEdges | Reader) -> Extent:
-    resident.parts[order] = edges = part() if callable(part) else part
-    return Extent.of(edges)
+def _take_part(
+    resident: Resident, order: tuple[int, int], part: LabelledEdges | Reader
+) -> tuple[Extent, list[str]]:
+    with collecting_notes() as notes:
+        resident.parts[order] = edges = part() if callable(part) else part
+    return Extent.of(edges), notes
 
 
 def _drop_part(resident: Resident, number: int) -> None:

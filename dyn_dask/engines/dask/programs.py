@@ -39,8 +39,8 @@ def apply_batch(
     if len(vertices.cleared):
         events = concatenate([events, store.dropped_edges()])
     delivery = yield {STORE: by_owner(events, store.owners, store.shards)}
-    edges = Edges(*map(for_kernels, in_order(delivery[STORE])))
-    return (yield from run_steps(resident, Shard.apply, edges, orders))
+    *columns, position = map(for_kernels, in_order(delivery[STORE]))
+    return (yield from run_steps(resident, Shard.apply, Edges(*columns), position, orders))
 
 
 def undo_batch(resident: Resident, batch: int, vertices: VertexChanges, owners: Array) -> None:

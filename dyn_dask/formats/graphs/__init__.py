@@ -1,0 +1,1 @@
+"""The formats that hold only graphs, each in a file of its own."""

@@ -1,0 +1,1 @@
+"""Tables, which may list edges, changes or contacts, and what their columns mean."""

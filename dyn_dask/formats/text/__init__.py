@@ -1,0 +1,1 @@
+"""Text: its encoding, its lines and their fields, and dates as it spells them."""
