@@ -4,6 +4,7 @@ PEER_PYTHON ?= python3.12
 DEMO := .venv-demo/bin
 DEV := .venv/bin
 GPU := .venv-gpu/bin
+FLOORS := .venv-floors/bin
 # The driver's major version of CUDA, if there is a GPU.
 CUDA ?= $(shell nvidia-smi 2>/dev/null | sed -n 's/.*CUDA Version: \([0-9]*\).*/\1/p')
 COMMA := ,
@@ -11,7 +12,7 @@ GPU_EXTRA := $(if $(CUDA),gpu-cu$(CUDA),emulation)
 # Packages are installed without bytecode, and each process would compile all that it imports.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-all test-gpu test-install lint bench peers clean
+.PHONY: demo test test-all test-floors test-gpu test-install lint bench peers clean
 
 demo: .venv-demo/ready
 	$(DEMO)/dyn-dask generate graph --scale 18 --out out/demo/graph.parquet
@@ -23,6 +24,10 @@ test: .venv/ready
 
 test-all:
 	DYN_DASK_TEST_EFFORT=$${DYN_DASK_TEST_EFFORT:-1} $(MAKE) test ARGS="-m 'not toolchain' $(ARGS)"
+
+# The tests of input, on the oldest version of each dependency that pyproject.toml allows.
+test-floors: .venv-floors/ready
+	$(FLOORS)/pytest --numprocesses 2 tests/formats tests/temporal/test_windows.py $(ARGS)
 
 # dask-cuda pins an older Dask, so it has an environment of its own.
 test-gpu: .venv-gpu/ready
@@ -47,7 +52,7 @@ peers:
 	for name in numpy networkit velographx dyng; do .venv-peers/bin/pip install --quiet $$name || true; done
 
 clean:
-	rm -rf .venv .venv-demo .venv-gpu .venv-peers out
+	rm -rf .venv .venv-demo .venv-floors .venv-gpu .venv-peers out
 
 .venv-demo/ready: REQUIREMENT := .
 .venv/ready: REQUIREMENT := .[dev$(if $(CUDA),$(COMMA)$(GPU_EXTRA))]
@@ -55,4 +60,10 @@ clean:
 .venv-demo/ready .venv/ready .venv-gpu/ready: pyproject.toml
 	$(PYTHON) -m venv $(@D)
 	$(@D)/bin/python -m pip install --quiet --no-compile --editable '$(REQUIREMENT)'
+	touch $@
+
+.venv-floors/ready: pyproject.toml tests/floors.py
+	$(PYTHON) -m venv $(@D)
+	$(PYTHON) tests/floors.py >$(@D)/floors.txt
+	$(FLOORS)/python -m pip install --quiet --no-compile --constraint $(@D)/floors.txt --editable '.[test]'
 	touch $@
