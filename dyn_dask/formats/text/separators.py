@@ -7,11 +7,13 @@ from dyn_dask.formats.text.splitting import BLANKS
 
 SEPARATOR_NAMES = {BLANKS: "spaces", "\t": "tabs", ",": "commas", ";": "semicolons", "|": "bars"}
 _QUOTED = re.compile(r'"[^"]*"')
+_NO_BREAK = re.compile(r"(?<=\d)[\xa0\u202f](?=\d{3}\b)")
 
 
 def find_separator(lines: list[str]) -> str:
     """The separator that most of the lines have, unless it leaves several numbers in one field."""
-    lines = [_QUOTED.sub("x", line).strip(" ") for line in lines]
+    # A space that does not break, as in a number's groups of digits, separates nothing.
+    lines = [_NO_BREAK.sub("", _QUOTED.sub("x", line)).strip(" ") for line in lines]
     words = {len(line.split()) for line in lines}
     aligned = len(words) == 1 and min(words) > 1  # Blanks give all the lines one width.
     for separator in "\t;,":
