@@ -14,110 +14,81 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from dyn_dask.errors import (
-    ClusterError,
-    DeviceError,
-    DynDaskError,
-    InputError,
-    InputWarning,
-    StorageError,
-    VerificationError,
+    ClusterError as ClusterError,
+    DeviceError as DeviceError,
+    DynDaskError as DynDaskError,
+    InputError as InputError,
+    InputWarning as InputWarning,
+    StorageError as StorageError,
+    VerificationError as VerificationError,
 )
+from dyn_dask.properties.catalog import BUILT_IN as _BUILT_IN
 
 if TYPE_CHECKING:
-    from dyn_dask.checking import Snapshot, check_property
-    from dyn_dask.graph import Graph
-    from dyn_dask.perturbing import stability
-    from dyn_dask.properties.coloring import Coloring
-    from dyn_dask.properties.coloring.family import LocalProperty
-    from dyn_dask.properties.communities import Communities
-    from dyn_dask.properties.components import Components
-    from dyn_dask.properties.pagerank import PageRank
-    from dyn_dask.properties.pagerank.family import IterativeProperty
-    from dyn_dask.properties.shortest_paths import ShortestPaths
-    from dyn_dask.properties.shortest_paths.family import PathProperty
-    from dyn_dask.properties.spanning_forest import SpanningForest
-    from dyn_dask.properties.spanning_forest.family import ForestProperty
-    from dyn_dask.properties.strong_components import StrongComponents
-    from dyn_dask.properties.template import Property
-    from dyn_dask.reading import read_changes, read_graph
-    from dyn_dask.report import PropertyReport, Report
-    from dyn_dask.resuming import load, resume
-    from dyn_dask.scoring import Permanence, permanence
-    from dyn_dask.store.batch import Batch
-    from dyn_dask.temporal.graph import TemporalGraph
-    from dyn_dask.temporal.reading import read_temporal
+    from dyn_dask.analysis.check_property import (
+        Snapshot as Snapshot,
+        check_property as check_property,
+    )
+    from dyn_dask.analysis.permanence import Permanence as Permanence, permanence as permanence
+    from dyn_dask.analysis.stability import stability as stability
+    from dyn_dask.analysis.temporal.graph import TemporalGraph as TemporalGraph
+    from dyn_dask.analysis.temporal.reading import read_temporal as read_temporal
+    from dyn_dask.api.graph import Graph as Graph
+    from dyn_dask.api.loading import load as load, resume as resume
+    from dyn_dask.api.reading import read_changes as read_changes, read_graph as read_graph
+    from dyn_dask.properties.coloring import Coloring as Coloring
+    from dyn_dask.properties.coloring.family import LocalProperty as LocalProperty
+    from dyn_dask.properties.communities import Communities as Communities
+    from dyn_dask.properties.components import Components as Components
+    from dyn_dask.properties.framework.property import Property as Property
+    from dyn_dask.properties.pagerank import PageRank as PageRank
+    from dyn_dask.properties.pagerank.family import IterativeProperty as IterativeProperty
+    from dyn_dask.properties.shortest_paths import ShortestPaths as ShortestPaths
+    from dyn_dask.properties.shortest_paths.family import PathProperty as PathProperty
+    from dyn_dask.properties.spanning_forest import SpanningForest as SpanningForest
+    from dyn_dask.properties.spanning_forest.family import ForestProperty as ForestProperty
+    from dyn_dask.properties.strong_components import StrongComponents as StrongComponents
+    from dyn_dask.report import PropertyReport as PropertyReport, Report as Report
+    from dyn_dask.store.batch import Batch as Batch
 
 __version__ = "0.2.0"
-
-__all__ = [
-    "Batch",
-    "ClusterError",
-    "Coloring",
-    "Communities",
-    "Components",
-    "DeviceError",
-    "DynDaskError",
-    "ForestProperty",
-    "Graph",
-    "InputError",
-    "InputWarning",
-    "IterativeProperty",
-    "LocalProperty",
-    "PageRank",
-    "PathProperty",
-    "Permanence",
-    "Property",
-    "PropertyReport",
-    "Report",
-    "ShortestPaths",
-    "Snapshot",
-    "SpanningForest",
-    "StorageError",
-    "StrongComponents",
-    "TemporalGraph",
-    "VerificationError",
-    "check_property",
-    "load",
-    "permanence",
-    "read_changes",
-    "read_graph",
-    "read_temporal",
-    "resume",
-    "stability",
-]
 
 # Imported on first use, so that the command line's help does not wait for numba.
 _MODULES = {
     "Batch": "store.batch",
-    "Coloring": "properties.coloring",
-    "Communities": "properties.communities",
-    "Components": "properties.components",
     "ForestProperty": "properties.spanning_forest.family",
-    "Graph": "graph",
+    "Graph": "api.graph",
     "IterativeProperty": "properties.pagerank.family",
     "LocalProperty": "properties.coloring.family",
-    "PageRank": "properties.pagerank",
     "PathProperty": "properties.shortest_paths.family",
-    "Permanence": "scoring",
-    "Property": "properties.template",
+    "Permanence": "analysis.permanence",
+    "Property": "properties.framework.property",
     "PropertyReport": "report",
     "Report": "report",
-    "ShortestPaths": "properties.shortest_paths",
-    "Snapshot": "checking",
-    "SpanningForest": "properties.spanning_forest",
-    "StrongComponents": "properties.strong_components",
-    "TemporalGraph": "temporal.graph",
-    "check_property": "checking",
-    "load": "resuming",
-    "permanence": "scoring",
-    "read_changes": "reading",
-    "read_graph": "reading",
-    "read_temporal": "temporal.reading",
-    "resume": "resuming",
-    "stability": "perturbing",
+    "Snapshot": "analysis.check_property",
+    "TemporalGraph": "analysis.temporal.graph",
+    "check_property": "analysis.check_property",
+    "load": "api.loading",
+    "permanence": "analysis.permanence",
+    "read_changes": "api.reading",
+    "read_graph": "api.reading",
+    "read_temporal": "analysis.temporal.reading",
+    "resume": "api.loading",
+    "stability": "analysis.stability",
+    **{entry.class_name: f"properties.{entry.folder}" for entry in _BUILT_IN.values()},
 }
+_ERRORS = [
+    "ClusterError",
+    "DeviceError",
+    "DynDaskError",
+    "InputError",
+    "InputWarning",
+    "StorageError",
+    "VerificationError",
+]
 
 if not TYPE_CHECKING:
+    __all__ = sorted([*_ERRORS, *_MODULES])
 
     def __getattr__(name: str) -> Any:
         if name not in _MODULES:

@@ -24,7 +24,7 @@ from benchmarks.plan import Plan
 from benchmarks.sheet import Sheet
 from benchmarks.workloads import Stream
 from dyn_dask.parallel.team import available_cores
-from dyn_dask.properties.shortest_paths.host import HostNodes
+from dyn_dask.properties.shortest_paths.cpu import HostNodes
 from dyn_dask.store.store import Store
 from dyn_dask.store.vertices import Vertices
 

@@ -7,18 +7,18 @@ from typing import Annotated
 import typer
 
 from dyn_dask import __version__
-from dyn_dask.cli import (
+from dyn_dask.cli import options
+from dyn_dask.cli.command import Command
+from dyn_dask.cli.commands import (
     betweenness,
     convert,
     generate,
     info,
-    options,
     replay,
     run,
     stability,
     warm_up,
 )
-from dyn_dask.cli.command import Command
 from dyn_dask.cli.config import Commands
 from dyn_dask.cli.signals import ending_on_signals
 from dyn_dask.cli.terminal import complain, manner, reporting

@@ -4,15 +4,15 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+from dyn_dask.api.graph import Graph
+from dyn_dask.api.reading import ChangeFiles, GraphFiles
 from dyn_dask.cli.terminal import counted, manner, say
 from dyn_dask.formats.files import File
-from dyn_dask.graph import Graph
-from dyn_dask.reading import ChangeFiles, GraphFiles
 from dyn_dask.store.columns import is_text
 from dyn_dask.store.vertices import Vertices
 
 if TYPE_CHECKING:
-    from dyn_dask.temporal.graph import TemporalGraph
+    from dyn_dask.analysis.temporal.graph import TemporalGraph
 
 
 def describe_graph(path: str, files: GraphFiles, graph: Graph, duplicates: str) -> None:

@@ -7,6 +7,7 @@ from typing import Annotated
 from typer import Argument, BadParameter, Option
 
 from dyn_dask.cli.terminal import manner
+from dyn_dask.properties.catalog import BUILT_IN
 
 
 def _be_quiet(asked: bool) -> None:
@@ -125,7 +126,7 @@ Track = Annotated[
     list[str],
     Option(
         metavar="NAMES",
-        help="Between commas: sssp, bfs, cc, mst, scc, pagerank, coloring, communities.",
+        help=f"Between commas: {', '.join(BUILT_IN)}.",
     ),
 ]
 Source = Annotated[str | None, Option(metavar="V", help="The vertex that sssp and bfs start from.")]
@@ -155,7 +156,7 @@ EmitChanges = Annotated[
 RawLabels = Annotated[
     bool, Option("--raw-labels", help="Do not escape labels that look like formulas in CSV.")
 ]
-State = Annotated[
+StateRecovery = Annotated[
     Path | None,
     Option(
         metavar="DIR",

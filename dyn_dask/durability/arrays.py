@@ -15,13 +15,13 @@ from dyn_dask.errors import InputError
 from dyn_dask.parallel.arrays import Array
 
 
-class Entry(TypedDict):
+class ArrayEntry(TypedDict):
     file: str
     bytes: int
     crc32: int
 
 
-Entries = dict[str, Entry]
+Entries = dict[str, ArrayEntry]
 
 
 def write_arrays(folder: Path, stem: str, arrays: Mapping[str, Array]) -> Entries:
@@ -32,7 +32,7 @@ def write_arrays(folder: Path, stem: str, arrays: Mapping[str, Array]) -> Entrie
         head, data, file = header.getvalue(), array.view(np.uint8).data, f"{stem}.{name}.npy"
         write_file(folder / file, head, data)
         crc = zlib.crc32(data, zlib.crc32(head))
-        entries[name] = Entry(file=file, bytes=len(head) + len(data), crc32=crc)
+        entries[name] = ArrayEntry(file=file, bytes=len(head) + len(data), crc32=crc)
     return entries
 
 
@@ -45,7 +45,7 @@ class Stored(NamedTuple):
     def read(self) -> dict[str, Array]:
         return {name: self._read(entry) for name, entry in self.entries.items()}
 
-    def _read(self, entry: Entry) -> Array:
+    def _read(self, entry: ArrayEntry) -> Array:
         path = self.folder / Path(entry["file"]).name
         try:
             content = np.fromfile(path, np.uint8)

@@ -9,30 +9,42 @@ import threading
 import time
 from collections.abc import Callable
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 import numpy as np
 
 from dyn_dask.engines.batch_notes import BatchNotes
+from dyn_dask.engines.cost_model import CostModel
 from dyn_dask.engines.dataframes import dask_frame
-from dyn_dask.engines.engine import Blueprint, Engine, Outcomes
+from dyn_dask.engines.engine import Engine, GraphSource, Outcomes
+from dyn_dask.engines.execution import ExecutionConfig, check_supported
 from dyn_dask.engines.local import LocalEngine
-from dyn_dask.engines.setting import Setting, check_place
 from dyn_dask.engines.shard import STORE, Shard
-from dyn_dask.engines.switch import Switch
 from dyn_dask.errors import ClusterError, DynDaskError, InputError, VerificationError, check_choice
-from dyn_dask.properties.steps import EXCHANGE_SECONDS
-from dyn_dask.properties.template import RECOMPUTE, UPDATE, Order, Property
+from dyn_dask.properties.framework.property import Property
+from dyn_dask.properties.framework.state import RECOMPUTE, UPDATE, UpdateBudget
+from dyn_dask.properties.framework.steps import EXCHANGE_SECONDS
 from dyn_dask.report import PropertyReport, Report
 from dyn_dask.store.batch import Batch
 from dyn_dask.store.edits import VertexChanges
 from dyn_dask.store.loading import DUPLICATE_RULES
-from dyn_dask.store.vertices import Edits, Vertices
-
-if TYPE_CHECKING:
-    from dyn_dask.engines.keeper import Keeper
+from dyn_dask.store.vertices import ResolvedBatch, Vertices
 
 STRATEGIES = ("auto", "update", "recompute")
+
+
+class Checkpoints(Protocol):
+    """What the coordinator tells a `recovery.checkpoints.CheckpointManager`, which documents it."""
+
+    takes_checkpoints: bool
+
+    def review(self) -> None: ...
+    def log(self, batch: Batch) -> None: ...
+    def applied(self, seconds: float) -> None: ...
+    def refused(self) -> None: ...
+    def tracking_changed(self, name: str) -> None: ...
+    def checkpoint(self) -> None: ...
+    def close(self, sound: bool) -> None: ...
 
 
 class Coordinator:
@@ -44,35 +56,35 @@ class Coordinator:
         vertices: Vertices,
         directed: bool,
         num_edges: int,
-        setting: Setting,
+        config: ExecutionConfig,
         notes: BatchNotes,
     ) -> None:
         self._notes = notes
-        self.engine, self.vertices, self.setting = engine, vertices, setting
+        self.engine, self.vertices, self.config = engine, vertices, config
         self.directed, self.num_edges = directed, num_edges
         self.version = 0
-        self.keeper: Keeper | None = None
+        self.checkpoints: Checkpoints | None = None
         self.properties: dict[str, Property] = {}
-        self._switches: dict[str, Switch] = {}
+        self._cost_models: dict[str, CostModel] = {}
         self.lock = threading.RLock()
         self.closed = False
         self._damage: BaseException | None = None
         self._attempts = 0
 
     @classmethod
-    def load(cls, blueprint: Blueprint, setting: Setting) -> Coordinator:
-        if blueprint.vertices is None:
-            check_choice("duplicates", blueprint.duplicates, DUPLICATE_RULES)
+    def load(cls, graph_source: GraphSource, config: ExecutionConfig) -> Coordinator:
+        if graph_source.vertices is None:
+            check_choice("duplicates", graph_source.duplicates, DUPLICATE_RULES)
         engine: Engine
-        if setting.client is None:
-            engine, vertices = LocalEngine.load(blueprint, setting)
+        if config.client is None:
+            engine, vertices = LocalEngine.load(graph_source, config)
         else:
             from dyn_dask.engines.dask.loading import load
 
-            engine, vertices = load(blueprint, setting.client, setting)
+            engine, vertices = load(graph_source, config.client, config)
         edges, weighted = zip(*engine.each(Shard.census), strict=True)
         notes = BatchNotes(any(weighted))
-        return cls(engine, vertices, blueprint.directed, sum(edges), setting, notes)
+        return cls(engine, vertices, graph_source.directed, sum(edges), config, notes)
 
     def reading(self) -> Coordinator:
         """A context in which the graph is open and no other thread uses it."""
@@ -111,7 +123,7 @@ class Coordinator:
         return self.engine.one(None, Shard.changed_rows, name)
 
     def scratch_seconds(self, name: str) -> float:
-        return self._switches[name].scratch_seconds(self._sizes()[1])
+        return self._cost_models[name].scratch_seconds(self._sizes()[1])
 
     def track(
         self, prop: Property, name: str, start: tuple[Any, ...] = (Shard.track,), seconds: float = 0
@@ -120,11 +132,11 @@ class Coordinator:
         with self.reading():
             if not isinstance(name, str) or name == STORE:
                 raise InputError(f"name is {name!r}; give a non-empty string")
-            if prop._host is not None:
+            if prop._tracker is not None:
                 raise InputError(f"{prop!r} is already tracked; make a new one")
             if name in self.properties:
                 raise InputError(f"{name!r} is already tracked; pass another name= to track")
-            check_place(prop, name, self.setting.device, self.setting.client is not None)
+            check_supported(prop, name, self.config.device, self.config.client is not None)
             make = prop._plan(self)
             try:
                 outcomes = self.engine.run(start[0], name, make, *start[1:])
@@ -132,13 +144,13 @@ class Coordinator:
                 with contextlib.suppress(ClusterError):
                     self.engine.each(Shard.untrack, name)
                 raise
-            prop._host, prop._name = self, name
+            prop._tracker, prop._name = self, name
             self.properties[name] = prop
-            self._switches[name] = Switch(
+            self._cost_models[name] = CostModel(
                 prop._break_even, seconds or _cost(outcomes, name), *self._sizes()
             )
-            if self.keeper:
-                self.keeper.tracking_changed(name)
+            if self.checkpoints:
+                self.checkpoints.tracking_changed(name)
 
     def untrack(self, prop: Property | str) -> None:
         with self.reading():
@@ -147,10 +159,10 @@ class Coordinator:
                 tracked = ", ".join(self.properties) or "nothing"
                 raise InputError(f"{prop!r} is not tracked by this graph, which tracks {tracked}")
             self.engine.each(Shard.untrack, name)
-            self.properties.pop(name)._host = None
-            del self._switches[name]
-            if self.keeper:
-                self.keeper.tracking_changed(name)
+            self.properties.pop(name)._tracker = None
+            del self._cost_models[name]
+            if self.checkpoints:
+                self.checkpoints.tracking_changed(name)
 
     def adapted(self, batch: Batch) -> Batch:
         """A batch with this graph's type of ids, and with its directions worked out."""
@@ -168,21 +180,25 @@ class Coordinator:
             self._notes.review(batch, self.vertices, self.engine)
 
             self._attempts += 1
-            edits, keeper = None, self.keeper
-            if keeper:
-                keeper.review()
+            resolved, checkpoints = None, self.checkpoints
+            if checkpoints:
+                checkpoints.review()
                 started = time.perf_counter()
             try:
-                if keeper:
-                    keeper.log(batch)
-                edits = self.vertices.resolve(batch, self.directed)
-                outcomes = self.engine.apply(self._attempts, edits, self._orders(edits, strategy))
+                if checkpoints:
+                    checkpoints.log(batch)
+                resolved = self.vertices.resolve(batch, self.directed)
+                outcomes = self.engine.apply(
+                    self._attempts, resolved, self._budgets(resolved, strategy)
+                )
             except BaseException:
-                if keeper:
-                    keeper.refused()
-                self._undo(edits.vertices if edits else VertexChanges(len(self.vertices.alive)))
+                if checkpoints:
+                    checkpoints.refused()
+                self._undo(
+                    resolved.vertices if resolved else VertexChanges(len(self.vertices.alive))
+                )
                 raise
-            changes = edits.vertices
+            changes = resolved.vertices
             self.vertices.commit(changes)
 
             counts = outcomes[0][STORE].value[:4]
@@ -191,18 +207,18 @@ class Coordinator:
             inserted, deleted, reweighted, ignored = counts
             self.num_edges += inserted - deleted
             self.version += 1
-            if keeper:
-                keeper.applied(time.perf_counter() - started)
+            if checkpoints:
+                checkpoints.applied(time.perf_counter() - started)
             properties = {}
-            for name, switch in self._switches.items():
+            for name, cost_model in self._cost_models.items():
                 properties[name] = _property_report(outcomes, name)
-                switch.learn(outcomes[0][name].value, _cost(outcomes, name), *self._sizes())
+                cost_model.learn(outcomes[0][name].value, _cost(outcomes, name), *self._sizes())
             report = Report(
                 self.version,
                 inserted,
                 deleted,
                 reweighted,
-                ignored + len(edits.ignored),
+                ignored + len(resolved.ignored),
                 len(changes.added),
                 len(changes.removed),
                 time.perf_counter() - started,
@@ -210,7 +226,7 @@ class Coordinator:
             )
             if report.ignored:
                 missed = (shard[STORE].value.ignored_at for shard in outcomes)
-                events = np.sort(np.concatenate([edits.ignored, *missed]))
+                events = np.sort(np.concatenate([resolved.ignored, *missed]))
                 report._list_ignored = partial(batch._part(events)._removals_frame, events)
             return report
 
@@ -234,11 +250,11 @@ class Coordinator:
         with self.reading():
             vertices, notes = copy.deepcopy((self.vertices, self._notes))
             twin = Coordinator(
-                self.engine.copy(), vertices, self.directed, self.num_edges, self.setting, notes
+                self.engine.copy(), vertices, self.directed, self.num_edges, self.config, notes
             )
             twin.version, twin._attempts = self.version, self._attempts
             twin.properties = {name: p._copied_to(twin) for name, p in self.properties.items()}
-            twin._switches = copy.deepcopy(self._switches)
+            twin._cost_models = copy.deepcopy(self._cost_models)
             return twin
 
     def close(self) -> None:
@@ -246,26 +262,26 @@ class Coordinator:
             if self.closed:
                 return
             try:
-                if self.keeper:
-                    self.keeper.close(sound=self._damage is None)
+                if self.checkpoints:
+                    self.checkpoints.close(sound=self._damage is None)
             finally:
-                self.closed, self.keeper = True, None
+                self.closed, self.checkpoints = True, None
                 self.engine.close()
                 self.vertices.close()
 
     def _sizes(self) -> tuple[int, int]:
         return self.vertices.count, self.vertices.count + self.num_edges
 
-    def _orders(self, edits: Edits, strategy: str) -> dict[str, Order]:
-        orders, added = {}, edits.vertices.added
-        for name, switch in self._switches.items():
+    def _budgets(self, resolved: ResolvedBatch, strategy: str) -> dict[str, UpdateBudget]:
+        budgets, added = {}, resolved.vertices.added
+        for name, cost_model in self._cost_models.items():
             if strategy == "auto":
-                orders[name] = switch.order(len(edits.edges.source), self.num_edges)
+                budgets[name] = cost_model.budget(len(resolved.edges.source), self.num_edges)
             else:
-                orders[name] = UPDATE if strategy == "update" else RECOMPUTE
+                budgets[name] = UPDATE if strategy == "update" else RECOMPUTE
             if len(added) and (news := self.properties[name]._news(added)) is not None:
-                orders[name] = orders[name]._replace(news=news)
-        return orders
+                budgets[name] = budgets[name]._replace(news=news)
+        return budgets
 
     def _undo(self, changes: VertexChanges) -> None:
         try:
@@ -284,8 +300,16 @@ def _cost(outcomes: Outcomes, name: str) -> float:
 
 
 def _property_report(outcomes: Outcomes, name: str) -> PropertyReport:
-    work, seconds, exchanges = outcomes[0][name]
-    strategy, affected, changed, rounds = work[:4]
+    stats, seconds, exchanges = outcomes[0][name]
+    strategy, affected, changed, rounds = stats[:4]
     if len(outcomes) > 1:
         rounds, seconds = exchanges, max(shard[name].seconds for shard in outcomes)
     return PropertyReport(strategy, affected, changed, rounds, seconds)
+
+
+def count_workers(config: ExecutionConfig) -> int:
+    if config.client is None:
+        return 0
+    from dyn_dask.engines.dask.loading import find_workers
+
+    return len(find_workers(config.client))

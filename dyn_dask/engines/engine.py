@@ -4,18 +4,18 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple, Self, TypeVar
 
-from dyn_dask.properties.steps import Finished, Steps
-from dyn_dask.properties.template import Order
+from dyn_dask.properties.framework.state import UpdateBudget
+from dyn_dask.properties.framework.steps import Finished, Steps
 from dyn_dask.store.columns import Part
 from dyn_dask.store.edits import VertexChanges
-from dyn_dask.store.vertices import Edits, Vertices
+from dyn_dask.store.vertices import ResolvedBatch, Vertices
 
 Result = TypeVar("Result")
 # For each shard, the result of each of the steps that ran on it.
 Outcomes = list[dict[str, Finished]]
 
 
-class Blueprint(NamedTuple):
+class GraphSource(NamedTuple):
     """A graph to load. If any part has text labels, the integers of the others are text too."""
 
     parts: Iterable[Part]
@@ -38,7 +38,9 @@ class Engine(ABC):
         """Run the steps `start(shard, *args)` to their end, on all shards together."""
 
     @abstractmethod
-    def apply(self, batch: int, edits: Edits, orders: dict[str, Order]) -> Outcomes:
+    def apply(
+        self, batch: int, resolved: ResolvedBatch, budgets: dict[str, UpdateBudget]
+    ) -> Outcomes:
         """Give each shard its part of a batch, and run the steps of `Shard.apply`."""
 
     @abstractmethod

@@ -7,19 +7,19 @@ from typing import Any, Self
 
 import numpy as np
 
-from dyn_dask.engines.engine import Blueprint, Engine, Outcomes, Result
+from dyn_dask.engines.engine import Engine, GraphSource, Outcomes, Result
+from dyn_dask.engines.execution import ExecutionConfig
 from dyn_dask.engines.numbering import distinct, encode, label_columns, repeated_edge
-from dyn_dask.engines.setting import Setting
 from dyn_dask.engines.shard import Shard
 from dyn_dask.parallel import gpu
 from dyn_dask.parallel.team import Team, available_cores
-from dyn_dask.properties.steps import Steps, unaccompanied
-from dyn_dask.properties.template import Order
+from dyn_dask.properties.framework.state import UpdateBudget
+from dyn_dask.properties.framework.steps import Steps, run_local
 from dyn_dask.store.base import Placement
 from dyn_dask.store.columns import LabelledEdges
 from dyn_dask.store.edits import NO_EDGES, Edges, VertexChanges, concatenate, in_order
 from dyn_dask.store.store import DuplicateEdgeError, Store
-from dyn_dask.store.vertices import Edits, Vertices
+from dyn_dask.store.vertices import ResolvedBatch, Vertices
 
 
 class LocalEngine(Engine):
@@ -27,50 +27,54 @@ class LocalEngine(Engine):
         self.shard = shard
 
     @classmethod
-    def load(cls, blueprint: Blueprint, setting: Setting) -> tuple[Self, Vertices]:
-        if setting.device == "gpu":
+    def load(cls, graph_source: GraphSource, config: ExecutionConfig) -> tuple[Self, Vertices]:
+        if config.device == "gpu":
             gpu.check()
-        team = Team(setting.threads or available_cores())
-        if (vertices := blueprint.vertices) is not None:
+        team = Team(config.threads or available_cores())
+        if (vertices := graph_source.vertices) is not None:
             with ThreadPoolExecutor(team.threads) as pool:
-                known = [Edges(*part[:3]) for part in pool.map(_edges_of, blueprint.parts)]
+                known = [Edges(*part[:3]) for part in pool.map(_edges_of, graph_source.parts)]
                 columns = zip(NO_EDGES, *known, strict=True)
                 edges = Edges(*pool.map(np.concatenate, columns))
                 del known, columns
         else:
-            parts = list(map(_edges_of, blueprint.parts))
-            vertices = Vertices(distinct(label_columns(parts), blueprint.text_ids), team)
+            parts = list(map(_edges_of, graph_source.parts))
+            vertices = Vertices(distinct(label_columns(parts), graph_source.text_ids), team)
             # Each part is let go as soon as it is encoded, which halves the peak.
-            each = (encode(parts.pop(0), vertices, blueprint.directed) for _ in range(len(parts)))
+            each = (
+                encode(parts.pop(0), vertices, graph_source.directed) for _ in range(len(parts))
+            )
             edges = concatenate(list(each) or [NO_EDGES])
         try:
             store = Store(
                 edges,
                 vertices.alive,
-                directed=blueprint.directed,
-                duplicates=blueprint.duplicates,
+                directed=graph_source.directed,
+                duplicates=graph_source.duplicates,
                 team=team,
                 placement=Placement(),
             )
         except DuplicateEdgeError as error:
             u, v = map(vertices.name, error.args)
-            raise repeated_edge(u, v, blueprint.duplicates) from None
-        engine = cls(Shard(store, setting.device))
+            raise repeated_edge(u, v, graph_source.duplicates) from None
+        engine = cls(Shard(store, config.device))
         engine.listed_edges = len(edges.source)
         return engine, vertices
 
     def run(self, start: Callable[..., dict[str, Steps[Any]]], *args: Any) -> Outcomes:
         finished = {}
         for name, steps in start(self.shard, *args).items():
-            finished[name] = unaccompanied(steps)
+            finished[name] = run_local(steps)
         return [finished]
 
-    def apply(self, batch: int, edits: Edits, orders: dict[str, Order]) -> Outcomes:
-        self.shard.begin(batch, edits.vertices)
-        if edits.position is None:
-            return self.run(Shard.apply, edits.edges, None, orders)
-        events = in_order([edits.events(), self.shard.store.dropped_edges()])
-        return self.run(Shard.apply, Edges(*events[:3]), events.position, orders)
+    def apply(
+        self, batch: int, resolved: ResolvedBatch, budgets: dict[str, UpdateBudget]
+    ) -> Outcomes:
+        self.shard.begin(batch, resolved.vertices)
+        if resolved.position is None:
+            return self.run(Shard.apply, resolved.edges, None, budgets)
+        events = in_order([resolved.events(), self.shard.store.dropped_edges()])
+        return self.run(Shard.apply, Edges(*events[:3]), events.position, budgets)
 
     def undo(self, batch: int, vertices: VertexChanges) -> None:
         self.shard.undo(batch, vertices)

@@ -1,20 +1,28 @@
 """A shard: a store, and each tracked property's state for it. Every engine runs these methods."""
 
 from collections.abc import Callable
+from enum import StrEnum
 from typing import Any
 
 import numpy as np
 
 from dyn_dask.parallel.arrays import Array, for_kernels
-from dyn_dask.properties.steps import Steps, at_once
-from dyn_dask.properties.template import Order, Rows, State
+from dyn_dask.properties.framework.rows import Rows
+from dyn_dask.properties.framework.state import State, UpdateBudget
+from dyn_dask.properties.framework.steps import Steps, at_once
 from dyn_dask.store.audit import Audit, audit
 from dyn_dask.store.base import BaseStore
 from dyn_dask.store.edits import Edges, VertexChanges, concatenate, take
 from dyn_dask.store.store import Store
 
-# The name under which the store reports, beside the properties. No property may have it.
-STORE = ""
+
+class Reserved(StrEnum):
+    """The keys that stand beside the properties' names in a shard's steps."""
+
+    STORE = ""  # No property may have an empty name.
+
+
+STORE = Reserved.STORE
 _CHANGES = "changes-"
 
 
@@ -23,9 +31,9 @@ class Shard:
         self.store: BaseStore = store
         self._loaded_with_weights = store.weighted
         if device == "gpu":
-            from dyn_dask.store.device import DeviceStore
+            from dyn_dask.store.gpu.store import GpuStore
 
-            self.store = DeviceStore(store)
+            self.store = GpuStore(store)
         self.states: dict[str, State] = {}
         # The `changed_rows` of restored properties, until the next batch.
         self._recalled: dict[str, Rows] = {}
@@ -47,7 +55,7 @@ class Shard:
         return {name: at_once(None)}
 
     def apply(
-        self, events: Edges, position: Array | None, orders: dict[str, Order]
+        self, events: Edges, position: Array | None, budgets: dict[str, UpdateBudget]
     ) -> dict[str, Steps[Any]]:
         """Change the store, and then bring each property up to date. `begin` comes first.
 
@@ -60,7 +68,7 @@ class Shard:
             counts = counts._replace(ignored_at=rows if position is None else position[rows])
         steps: dict[str, Steps[Any]] = {STORE: at_once(counts)}
         for name, state in self.states.items():
-            steps[name] = state.follow(orders[name])
+            steps[name] = state.follow(budgets[name])
         return steps
 
     def verify(self) -> dict[str, Steps[Any]]:

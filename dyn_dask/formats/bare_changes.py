@@ -13,7 +13,7 @@ from dyn_dask.errors import InputError, note
 from dyn_dask.formats.numerals import is_number
 from dyn_dask.formats.rows import Field, Rows, is_among
 from dyn_dask.formats.tables import ambiguities
-from dyn_dask.formats.tables.edge_list import EdgeList, led_by_op_words
+from dyn_dask.formats.tables.edge_list import EdgeListTable, led_by_op_words
 from dyn_dask.formats.tables.inference import id_mode
 from dyn_dask.formats.tables.operations import CLEAR_WORDS
 from dyn_dask.formats.tables.roles import ReadRequest, Roles
@@ -52,7 +52,7 @@ class BareChanges:
         roles = Roles(weight=2 if width > 2 else None, op=3 if width > 3 else None).describe(None)
         return roles + "; every row is an insertion" * (width < 4) + " of weight 1" * (width < 3)
 
-    def note_ambiguities(self, table: EdgeList) -> None:
+    def note_ambiguities(self, table: EdgeListTable) -> None:
         sample, option = self._sample, self._request.option
         if self._has_leading_ops() or table.note_first_row(Roles()):
             return

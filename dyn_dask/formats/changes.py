@@ -12,7 +12,7 @@ from dyn_dask.formats.bare_changes import BareChanges
 from dyn_dask.formats.options import ReadOptions
 from dyn_dask.formats.rows import Field, RowError, Rows, as_strings, is_among, is_null
 from dyn_dask.formats.tables import operations
-from dyn_dask.formats.tables.edge_list import EdgeList
+from dyn_dask.formats.tables.edge_list import EdgeListTable
 from dyn_dask.formats.tables.frames import Frame, is_frame
 from dyn_dask.formats.tables.layout import Layout
 from dyn_dask.formats.tables.operations import OpColumn
@@ -92,9 +92,9 @@ class ChangeReader:
         table, layout = self.table, self.table.layout
         if layout and layout.unread_direction:
             layout.note_unread_direction(table.name, self._request.option)
-        if isinstance(table, EdgeList) and layout:
+        if isinstance(table, EdgeListTable) and layout:
             table.note_first_row(layout.roles)
-        elif isinstance(table, EdgeList) and self._bare:
+        elif isinstance(table, EdgeListTable) and self._bare:
             self._bare.note_ambiguities(table)
 
     def _sound_events(self, rows: Rows) -> tuple[_Events, RowError | None]:

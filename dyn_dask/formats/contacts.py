@@ -10,7 +10,7 @@ from dyn_dask.errors import InputError, note
 from dyn_dask.formats.numerals import is_number
 from dyn_dask.formats.options import TimeOptions
 from dyn_dask.formats.tables.ambiguities import TELLING_ROWS, overlap
-from dyn_dask.formats.tables.edge_list import EdgeList
+from dyn_dask.formats.tables.edge_list import EdgeListTable
 from dyn_dask.formats.tables.layout import Layout
 from dyn_dask.formats.tables.roles import Roles
 from dyn_dask.formats.tables.table import Table
@@ -28,7 +28,7 @@ def contact_layout(table: Table, option: str) -> Layout:
     """The roles that are named, or else those that the content leaves no doubt about."""
     columns = list(itertools.zip_longest(*table.sample, fillvalue=""))
     layout = table.layout
-    if isinstance(table, EdgeList):
+    if isinstance(table, EdgeListTable):
         if layout is None:
             roles = _unnamed(table, columns, option) if columns else Roles(time=2)
             layout = roles and table.bare_layout(roles)
@@ -78,7 +78,7 @@ def read_contacts(
     return parts, file_times(fields, name, options, locate)
 
 
-def _unnamed(table: EdgeList, columns: list[Column], option: str) -> Roles | None:
+def _unnamed(table: EdgeListTable, columns: list[Column], option: str) -> Roles | None:
     if table.konect:
         return Roles(weight=2, time=3) if len(columns) == 4 else None
     stamps = [at for at, column in enumerate(columns) if _holds_stamps(column)]
@@ -98,7 +98,7 @@ def _unnamed(table: EdgeList, columns: list[Column], option: str) -> Roles | Non
 
 
 def _three_columns(
-    table: EdgeList, columns: list[Column], stamps: list[int], option: str
+    table: EdgeListTable, columns: list[Column], stamps: list[int], option: str
 ) -> Roles | None:
     """`u v t`, or `t u v` if the first is sorted, the third is not, and their values agree."""
     first, _, third = columns

@@ -22,7 +22,7 @@ from dyn_dask.formats.graphs.sif import Sif, is_sif
 from dyn_dask.formats.graphs.xml_tree import read_xml
 from dyn_dask.formats.stream import Stream
 from dyn_dask.formats.tables import excel, feather, parquet
-from dyn_dask.formats.tables.edge_list import EdgeList
+from dyn_dask.formats.tables.edge_list import EdgeListTable
 from dyn_dask.formats.tables.json_records import JsonArray, JsonLines, load_json, records_in
 from dyn_dask.formats.tables.roles import ReadRequest
 from dyn_dask.formats.tables.table import Table
@@ -177,7 +177,7 @@ def _open_lines(text: TextFile, format: str | None, request: ReadRequest) -> Tab
     if format is None and not named and request.options.header is None:
         format = _format_by_lines(text, request)
     if format not in _FIXED:
-        return EdgeList(text, request)
+        return EdgeListTable(text, request)
     table = _FIXED[format](text, request.options.ids)
     if request.purpose != "changes" and (named or request.left_out):
         raise InputError(

@@ -14,7 +14,6 @@ import functools
 import gc
 import hashlib
 import os
-import re
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -27,6 +26,7 @@ import numpy as np
 from numba.core import event
 from numba.core.compiler_lock import global_compiler_lock
 
+from dyn_dask.parallel.dependencies import reachable_sources
 from dyn_dask.parallel.indexing import Compiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -35,7 +35,6 @@ _ANY_CODE = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 _DEFAULTS = {**_ANY_CODE, "pipeline_class": Compiler}
 _INLINED = {"forceinline": True, "no_cpython_wrapper": True}
 _ROOT = Path(__file__).parents[2]
-_IMPORT = re.compile(rb"^from (dyn_dask\.[\w.]+) import (\w+(?:, \w+)*)?", re.MULTILINE)
 
 
 def helper(function: Function) -> Function:
@@ -134,17 +133,6 @@ def on_compile(notify: Callable[[], None]) -> Iterator[None]:
 
 
 @functools.cache
-def _source(module: str) -> tuple[bytes, list[str]]:
-    """A module's text, and the modules of the package that it may import. Packages have neither."""
-    path = _ROOT.joinpath(*module.split(".")).with_suffix(".py")
-    text = path.read_bytes() if path.is_file() else b""
-    found = (
-        (origin.decode(), names.decode().split(", ")) for origin, names in _IMPORT.findall(text)
-    )
-    return text, [m for origin, names in found for m in (origin, *(f"{origin}.{n}" for n in names))]
-
-
-@functools.cache
 def _cache_folder(module: str) -> Path | None:
     """Where a module's kernels are kept, or None if that place cannot be written.
 
@@ -152,11 +140,8 @@ def _cache_folder(module: str) -> Path | None:
     is named after both that setting and every source file that the module's kernels can reach.
     """
     digest = hashlib.sha256(f"{numba.__version__} {numba.config.BOUNDSCHECK}".encode())
-    reached = [module]
-    for name in reached:
-        text, imports = _source(name)
+    for text in reachable_sources(_ROOT, module):
         digest.update(text)
-        reached += [other for other in imports if other not in reached]
     try:
         root = numba.config.CACHE_DIR or os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
         folder = Path(root) / "dyn-dask" / f"{module.partition('.')[2]}-{digest.hexdigest()[:16]}"

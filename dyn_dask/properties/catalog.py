@@ -1,34 +1,47 @@
-"""The built-in properties by name. The command line and the common tests take them from here."""
+"""The built-in properties, a line for each. Importing this module loads none of them.
 
-from collections.abc import Callable
+The package's public names, `--track`, saves and the common tests all take them from here.
+"""
+
+import importlib
+from collections.abc import Callable, Iterator, Mapping
 from functools import partial
+from typing import Any, NamedTuple
 
-from dyn_dask.properties.coloring import Coloring
-from dyn_dask.properties.communities import Communities
-from dyn_dask.properties.components import Components
-from dyn_dask.properties.pagerank import PageRank
-from dyn_dask.properties.shortest_paths import ShortestPaths
-from dyn_dask.properties.spanning_forest import SpanningForest
-from dyn_dask.properties.strong_components import StrongComponents
-from dyn_dask.properties.template import Property
 
-CATALOG: dict[str, Callable[..., Property]] = {
-    "sssp": ShortestPaths,
-    "bfs": partial(ShortestPaths, weighted=False),
-    "cc": Components,
-    "mst": SpanningForest,
-    "scc": StrongComponents,
-    "pagerank": PageRank,
-    "coloring": Coloring,
-    "communities": Communities,
+class BuiltIn(NamedTuple):
+    folder: str  # It is also what a save calls the class, so it never changes.
+    class_name: str
+    options: Mapping[str, Any] = {}
+
+    def load(self) -> Any:
+        return getattr(importlib.import_module(f"{__package__}.{self.folder}"), self.class_name)
+
+
+BUILT_IN = {
+    "sssp": BuiltIn("shortest_paths", "ShortestPaths"),
+    "bfs": BuiltIn("shortest_paths", "ShortestPaths", {"weighted": False}),
+    "cc": BuiltIn("components", "Components"),
+    "mst": BuiltIn("spanning_forest", "SpanningForest"),
+    "scc": BuiltIn("strong_components", "StrongComponents"),
+    "pagerank": BuiltIn("pagerank", "PageRank"),
+    "coloring": BuiltIn("coloring", "Coloring"),
+    "communities": BuiltIn("communities", "Communities"),
 }
-# What a save calls each class. These names never change.
-KINDS: dict[str, type[Property]] = {
-    "shortest_paths": ShortestPaths,
-    "components": Components,
-    "spanning_forest": SpanningForest,
-    "strong_components": StrongComponents,
-    "pagerank": PageRank,
-    "coloring": Coloring,
-    "communities": Communities,
-}
+KINDS = {entry.folder: entry for entry in BUILT_IN.values()}
+
+
+class _Catalog(Mapping[str, Callable[..., Any]]):
+    """For each name in `--track`, what makes that property from its arguments."""
+
+    def __getitem__(self, name: str) -> Callable[..., Any]:
+        return partial(BUILT_IN[name].load(), **BUILT_IN[name].options)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(BUILT_IN)
+
+    def __len__(self) -> int:
+        return len(BUILT_IN)
+
+
+CATALOG = _Catalog()

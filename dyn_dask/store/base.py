@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,13 +14,10 @@ from dyn_dask.store.edits import (
     DROPPED,
     NO_VERTICES,
     Edges,
-    Events,
+    OrderedEvents,
     VertexChanges,
     concatenate,
 )
-
-if TYPE_CHECKING:
-    from dyn_dask.store.store import Store
 
 
 class Placement(NamedTuple):
@@ -74,7 +71,7 @@ class BaseStore(ABC):
             self.owners = grown(self.owners, self.size)
             self.owners[vertices] = owners
 
-    def dropped_edges(self) -> Events:
+    def dropped_edges(self) -> OrderedEvents:
         """The events that delete the stored edges of this batch's removed vertices."""
         cleared, cleared_at = self.vertex_changes.cleared, self.vertex_changes.cleared_at
         parts = []
@@ -84,7 +81,7 @@ class BaseStore(ABC):
             if not self.directed:
                 u, v = np.minimum(u, v), np.maximum(u, v)
             ends = (v, u) if backward else (u, v)
-            parts.append(Events(*ends, np.full(len(u), DROPPED), position))
+            parts.append(OrderedEvents(*ends, np.full(len(u), DROPPED), position))
         return concatenate(parts)
 
     def undo(self) -> None:
@@ -126,5 +123,5 @@ class BaseStore(ABC):
         """The lightest edge, if its weight is negative."""
 
     @abstractmethod
-    def on_host(self) -> Store:
-        """This store, or a copy of it, that NumPy and numba can read."""
+    def on_host(self) -> Any:
+        """This store, or a copy of it, as a `Store` that NumPy and numba can read."""

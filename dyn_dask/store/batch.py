@@ -208,8 +208,8 @@ class Batch:
                 "directed=_"
             )
         batch = self._part(np.repeat(np.arange(len(self)), 1 + two_way))
-        ends, mirrors = batch._ends.reshape(2, -1), np.cumsum(1 + two_way)[two_way] - 1
-        ends[:, mirrors] = ends[::-1, mirrors]
+        ends, ghosts = batch._ends.reshape(2, -1), np.cumsum(1 + two_way)[two_way] - 1
+        ends[:, ghosts] = ends[::-1, ghosts]
         batch._origin = batch._origin and batch._origin._replace(direction=None)
         return batch
 

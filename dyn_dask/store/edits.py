@@ -30,7 +30,7 @@ class Edges(NamedTuple):
 NO_EDGES = Edges(NO_VERTICES, NO_VERTICES, np.zeros(0))
 
 
-class Events(NamedTuple):
+class OrderedEvents(NamedTuple):
     """Insertions and deletions, to take effect in the order of `position`."""
 
     source: Array
@@ -81,7 +81,7 @@ def concatenate(tables: Sequence[Columns]) -> Columns:
     return type(tables[0])(*map(np.concatenate, zip(*tables, strict=True)))
 
 
-def in_order(parts: Sequence[Events]) -> Events:
+def in_order(parts: Sequence[OrderedEvents]) -> OrderedEvents:
     """Events from several places, merged by position."""
     events = concatenate(parts)
     if (events.position[1:] < events.position[:-1]).any():

@@ -38,7 +38,7 @@ _GROUP = 256
 class Topology(NamedTuple):
     """A shard's edges, as kernels see them. Undirected, `incoming` is `outgoing`.
 
-    Only the vertices that the shard owns have edges here. The others are its mirrors.
+    Only the vertices that the shard owns have edges here. The others are its ghosts.
     """
 
     outgoing: Adjacency
@@ -81,7 +81,7 @@ def apply_events(
         inserted += differs & mine & came
         deleted += differs & mine & went
         reweighted += differs & mine & (not came | went)
-    full = graph.outgoing.ledger[0].full or graph.incoming.ledger[0].full
+    full = graph.outgoing.allocator[0].full or graph.incoming.allocator[0].full
     return full, count, inserted, deleted, reweighted, ignored
 
 
@@ -174,7 +174,7 @@ def _write(adjacency: Adjacency, u: int, v: int, weight: float) -> float:
     slot = find(adjacency, u, v)
     if slot == NO_SLOT:
         if weight < DROPPED and not append(adjacency, u, v, weight):
-            adjacency.ledger[0].full = True
+            adjacency.allocator[0].full = True
         return ABSENT
     old, adjacency.weight[slot] = adjacency.weight[slot], weight
     if not weight < DROPPED:

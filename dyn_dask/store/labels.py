@@ -19,7 +19,7 @@ DIRECT_SPAN = 4
 _LOOKUPS_PER_ITEM = 32
 
 
-class _Table(NamedTuple):
+class _HashTable(NamedTuple):
     label: Array  # Of each id.
     direct: Array  # The id of each small label.
     hashed: Array  # The ids of the other labels, under linear probing.
@@ -28,7 +28,7 @@ class _Table(NamedTuple):
 class IntegerLabels:
     """int64 labels. A dropped id keeps its entry in `label` until it is used again."""
 
-    _table: _Table
+    _table: _HashTable
     _hashed: int  # The entries of `_table.hashed` that are taken.
 
     def __init__(self, labels: Array, team: Team, ids: Array) -> None:
@@ -63,7 +63,7 @@ class IntegerLabels:
         hashed = len(ids) - _survey(self.label, ids, span)[0]
         # The second term spaces rebuilds out, so that their cost is amortised over new vertices.
         entries = 2 * hashed + len(ids) // 8 + 16
-        table = _Table(self.label, *(np.full(n, NO_VERTEX, np.int32) for n in (span, entries)))
+        table = _HashTable(self.label, *(np.full(n, NO_VERTEX, np.int32) for n in (span, entries)))
         self._table, self._hashed = table, self._team.alone(_insert, table, ids)
 
 
@@ -95,12 +95,12 @@ def label_table(labels: Array, team: Team, ids: Array | None = None) -> IntegerL
 
 
 @helper
-def _is_direct(table: _Table, label: int) -> bool:
+def _is_direct(table: _HashTable, label: int) -> bool:
     return 0 <= label < len(table.direct)
 
 
 @helper
-def _probe(table: _Table, label: int) -> int:
+def _probe(table: _HashTable, label: int) -> int:
     """The entry of `hashed` that holds the label's id, or else the vacant one where it belongs."""
     entry = scatter(label, len(table.hashed))
     while table.hashed[entry] != NO_VERTEX and table.label[table.hashed[entry]] != label:
@@ -119,7 +119,7 @@ def _survey(label: Array, ids: Array, span: int) -> tuple[int, int]:
 
 
 @kernel
-def _find(thread: Thread, table: _Table, labels: Array, ids: Array) -> None:
+def _find(thread: Thread, table: _HashTable, labels: Array, ids: Array) -> None:
     start, stop = share(thread, len(labels))
     for i in range(start, stop):
         if _is_direct(table, labels[i]):
@@ -133,7 +133,7 @@ def _find(thread: Thread, table: _Table, labels: Array, ids: Array) -> None:
 
 
 @kernel
-def _insert(thread: Thread, table: _Table, ids: Array) -> int:
+def _insert(thread: Thread, table: _HashTable, ids: Array) -> int:
     """Enter the labels of `ids`, and return how many entries of `hashed` that takes."""
     taken = 0
     for v in ids:
@@ -146,7 +146,7 @@ def _insert(thread: Thread, table: _Table, ids: Array) -> int:
 
 
 @kernel
-def _erase(table: _Table, ids: Array) -> int:
+def _erase(table: _HashTable, ids: Array) -> int:
     """Forget the labels of `ids`, and return how many entries of `hashed` that frees."""
     freed, entries = 0, len(table.hashed)
     for v in ids:

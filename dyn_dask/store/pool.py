@@ -44,7 +44,7 @@ class Adjacency(NamedTuple):
     weight: Array
     # The first free block of each rung. A free block's first weight is the start of the next.
     free: Array
-    ledger: Array
+    allocator: Array
 
     @classmethod
     def with_room_for(cls, degrees: Array, spare: int = 0) -> "Adjacency":
@@ -53,8 +53,8 @@ class Adjacency(NamedTuple):
         top = _lay_out(np.ascontiguousarray(degrees, np.int64), block)
         slots = int(top * HEADROOM) + spare + 64
         free = np.full(len(CAPACITIES), NO_BLOCK)
-        ledger = np.array([(top, 0, False)], _LEDGER)
-        return cls(block, np.empty(slots, np.int32), np.empty(slots, np.float64), free, ledger)
+        allocator = np.array([(top, 0, False)], _LEDGER)
+        return cls(block, np.empty(slots, np.int32), np.empty(slots, np.float64), free, allocator)
 
 
 @kernel
@@ -79,22 +79,22 @@ def rung_for(count: int) -> int:
 @helper
 def allocate(adjacency: Adjacency, rung: int) -> int:
     """The start of an unused block of this rung, or NO_BLOCK if the pool has none."""
-    ledger = adjacency.ledger[0]
-    lock(ledger)
+    allocator = adjacency.allocator[0]
+    lock(allocator)
     start = adjacency.free[rung]
     if start != NO_BLOCK:
         adjacency.free[rung] = adjacency.weight[start]
-    elif ledger.top + _FOOTPRINTS[rung] <= len(adjacency.neighbor):
-        start = ledger.top
-        ledger.top += _FOOTPRINTS[rung]
-    unlock(ledger)
+    elif allocator.top + _FOOTPRINTS[rung] <= len(adjacency.neighbor):
+        start = allocator.top
+        allocator.top += _FOOTPRINTS[rung]
+    unlock(allocator)
     return start
 
 
 @helper
 def release(adjacency: Adjacency, start: int, rung: int) -> None:
-    ledger = adjacency.ledger[0]
-    lock(ledger)
+    allocator = adjacency.allocator[0]
+    lock(allocator)
     adjacency.weight[start] = adjacency.free[rung]
     adjacency.free[rung] = start
-    unlock(ledger)
+    unlock(allocator)

@@ -20,7 +20,7 @@ from dyn_dask.store.edits import (
     NO_VERTEX,
     NO_VERTICES,
     Edges,
-    Events,
+    OrderedEvents,
     VertexChanges,
     take,
 )
@@ -32,7 +32,7 @@ MAX_VERTICES = 2**31 - 1
 _SPARE_IDS = 1 / 1024
 
 
-class Edits(NamedTuple):
+class ResolvedBatch(NamedTuple):
     """A batch in ids."""
 
     edges: Edges
@@ -41,9 +41,9 @@ class Edits(NamedTuple):
     ignored: Array = NO_VERTICES
     position: Array | None = None  # Of each edge event in the batch, if not simply its row.
 
-    def events(self) -> Events:
+    def events(self) -> OrderedEvents:
         rows = np.arange(len(self.edges.source), dtype=np.int32)
-        return Events(*self.edges, rows if self.position is None else self.position)
+        return OrderedEvents(*self.edges, rows if self.position is None else self.position)
 
 
 class Vertices:
@@ -115,7 +115,7 @@ class Vertices:
             ends = np.array(integers, np.int64)
         return batch._with_ends(ends)
 
-    def resolve(self, batch: Batch, directed: bool) -> Edits:
+    def resolve(self, batch: Batch, directed: bool) -> ResolvedBatch:
         """Translate a `typed` batch, and give ids to the vertices that it creates."""
         if len(self.alive) == 0:  # The first vertex settles the type of all.
             self._table = label_table(batch._ends[:0], self._team)
@@ -127,13 +127,13 @@ class Vertices:
             source, target = np.minimum(source, target), np.maximum(source, target)
         edges = Edges(source, target, batch._weight)
         if complete and batch._on_vertex is None:
-            return Edits(edges, VertexChanges(len(self.alive), self._created))
+            return ResolvedBatch(edges, VertexChanges(len(self.alive), self._created))
 
         known = (source != NO_VERTEX) & (target != NO_VERTEX)
         on_edge = known if batch._on_vertex is None else known & ~batch._on_vertex
         position = np.flatnonzero(on_edge).astype(np.int32)
         changes = VertexChanges(len(self.alive), self._created)
-        edits = Edits(take(edges, position), changes, np.flatnonzero(~known), position)
+        edits = ResolvedBatch(take(edges, position), changes, np.flatnonzero(~known), position)
         removals = batch._removals()
         removals = removals[known[removals]]
         return self._with_removals(edits, edges, removals) if len(removals) else edits
@@ -191,7 +191,7 @@ class Vertices:
         self.alive = grown(self.alive, stop)
         self._free.extend(range(size, stop))
 
-    def _with_removals(self, edits: Edits, batch: Edges, removals: Array) -> Edits:
+    def _with_removals(self, edits: ResolvedBatch, batch: Edges, removals: Array) -> ResolvedBatch:
         """Add what the events at the positions `removals` do, as if applied one by one."""
         doomed, first = np.unique(batch.source[removals], return_index=True)
         # The history of each such vertex: its removals, and the insertions that bring it back.
@@ -215,7 +215,7 @@ class Vertices:
         undone = exists_after & (np.append(who, NO_VERTEX)[next_removal] == who)
         source, target, _ = take(batch, when[undone])
         at = when[next_removal[undone]].astype(np.int32)
-        drops = Events(source, target, np.full(len(at), DROPPED), at)
+        drops = OrderedEvents(source, target, np.full(len(at), DROPPED), at)
         *edges, position = map(np.concatenate, zip(edits.events(), drops, strict=True))
 
         stored = self.alive[doomed]
@@ -226,7 +226,7 @@ class Vertices:
             cleared_at=removals[first][stored].astype(np.int32),
         )
         ignored = np.concatenate([edits.ignored, when[~exists_after & ~exists_before]])
-        return Edits(Edges(*edges), changes, ignored, position)
+        return ResolvedBatch(Edges(*edges), changes, ignored, position)
 
 
 def _as_integer(label: str) -> int | None:

@@ -12,7 +12,7 @@ from collections import Counter
 
 from dyn_dask import cli
 from dyn_dask.durability import records
-from dyn_dask.engines import keeper
+from dyn_dask.recovery import checkpoints
 
 
 def run(seed):
@@ -54,7 +54,7 @@ def die(where):
 if __name__ == "__main__":
     seeds, *command = sys.argv[1:]
     assert run("unbroken") == 0
-    keeper.WORK_PER_CHECKPOINT = 0.3
+    checkpoints.WORK_PER_CHECKPOINT = 0.3
     hearing, telling = os.pipe()
     for seed in range(int(seeds)):
         for attempt in itertools.count():

@@ -6,7 +6,7 @@ import os
 import pytest
 
 import dyn_dask as dyn
-from dyn_dask.engines import keeper
+from dyn_dask.recovery import checkpoints
 from tests.support.model import edges_of
 
 
@@ -31,7 +31,7 @@ def reached(graph):
 @pytest.fixture
 def state(tmp_path, monkeypatch):
     """Checkpoints at the versions 2 and 4, and a log up to 7."""
-    monkeypatch.setattr(keeper, "WORK_PER_CHECKPOINT", 10**9)
+    monkeypatch.setattr(checkpoints, "WORK_PER_CHECKPOINT", 10**9)
     with dyn.resume(tmp_path, start, job={"city": "Rome"}, sync="batch") as graph:
         for _ in range(2):
             extend(graph, 2)
@@ -55,7 +55,7 @@ def test_it_goes_on_and_old_checkpoints_are_pruned(state):
 def test_checkpoints_are_spaced_by_their_cost(tmp_path, monkeypatch):
     with dyn.resume(tmp_path, start) as graph:
         for cost, expected in ((1e3, 0), (0, 5)):
-            graph._core.keeper._cost = cost
+            graph._core.checkpoints._cost = cost
             extend(graph, 5 if cost else 1)
             assert max(tmp_path.glob("checkpoint-*")).name.endswith(f"0{expected}")
 
@@ -120,7 +120,7 @@ def test_a_batch_that_cannot_be_logged_is_not_applied(state, monkeypatch):
 
 def test_a_last_batch_that_was_refused_is_dropped(state):
     with dyn.resume(state) as graph:
-        graph._core.keeper.log(dyn.Batch(remove_vertices=[0]))
+        graph._core.checkpoints.log(dyn.Batch(remove_vertices=[0]))
     with dyn.resume(state) as graph:
         extend(graph, 1)
     assert reached(dyn.resume(state)) == 8

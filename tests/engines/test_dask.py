@@ -11,8 +11,8 @@ from distributed import Client
 
 import dyn_dask as dyn
 from dyn_dask import synthetic
+from dyn_dask.engines.dask.actor import SuperstepResult
 from dyn_dask.engines.dask.cluster import connect, local_cluster
-from dyn_dask.engines.dask.resident import Turn
 from dyn_dask.formats.tables import parquet
 from tests.support.follow import Follower
 from tests.support.inline import InlineClient
@@ -22,9 +22,9 @@ cluster = pytest.mark.cluster
 
 
 def _slots_held():
-    from dyn_dask.engines.dask.resident import _RESIDENTS
+    from dyn_dask.engines.dask.actor import _ACTORS
 
-    stores = [r.shard.store for r in list(_RESIDENTS.values()) if hasattr(r, "shard")]
+    stores = [r.shard.store for r in list(_ACTORS.values()) if hasattr(r, "shard")]
     return [int(store.graph.outgoing.block["degree"].sum()) for store in stores]
 
 
@@ -166,4 +166,4 @@ def test_a_graph_that_grows_from_one_vertex_is_shared_evenly(partition):
 
 
 def test_dask_sees_the_size_of_a_post():
-    assert 800_000 < sizeof(Turn(0, {"sssp": {1: np.zeros(100_000)}})) < 810_000
+    assert 800_000 < sizeof(SuperstepResult(0, {"sssp": {1: np.zeros(100_000)}})) < 810_000

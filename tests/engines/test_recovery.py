@@ -9,9 +9,9 @@ import numpy as np
 import pytest
 
 import dyn_dask as dyn
-from dyn_dask.engines import keeper
 from dyn_dask.engines.dask.cluster import local_cluster
 from dyn_dask.engines.shard import Shard
+from dyn_dask.recovery import checkpoints
 from tests.support.follow import Follower, make, names_for
 from tests.support.inline import InlineClient
 from tests.support.model import Model, batch_of, edges_of, random_batch
@@ -22,7 +22,7 @@ LABELS = list(range(12))
 
 @pytest.mark.parametrize("kept_by", ["save", "state"])
 def test_workers_die_at_seeded_tasks(tmp_path, monkeypatch, kept_by):
-    monkeypatch.setattr(keeper, "WORK_PER_CHECKPOINT", 2)
+    monkeypatch.setattr(checkpoints, "WORK_PER_CHECKPOINT", 2)
     rng, client = random.Random(kept_by), InlineClient(3)
     model = Model(True, [(*rng.choices(LABELS, k=2), 1.0) for _ in range(20)], [0])
     graph = model.graph(client=client, partition="hash")
@@ -82,7 +82,7 @@ def test_resharding_keeps_every_value():
     for count in (2, 1, 4):
         follower.apply(*random_batch(rng, model, LABELS, keep=[0]))
         follower.graph.reshard(list(client.nthreads())[:count])
-        assert len(follower.graph._core.engine.crew) == count
+        assert len(follower.graph._core.engine.group) == count
         for name, prop in follower.props.items():
             assert set(rows_of(prop.to_pandas())) == set(follower.rows[name])
     with pytest.raises(dyn.InputError, match="give a list of some of"):
@@ -115,7 +115,7 @@ def test_real_workers_are_killed_weighed_and_kept_from_retiring(tmp_path):
 
         client.wait_for_workers(2)
         graph.reshard()
-        assert len(graph._core.engine.crew) == 2
+        assert len(graph._core.engine.group) == 2
         client.run(_die_in_the_next_batch, workers=list(client.nthreads())[:1])
         assert graph.apply(dyn.Batch(insert=([20], [30]))).inserted == 1
         assert (paths.distance(size), graph.version) == (size - 27, 3)

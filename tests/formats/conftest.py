@@ -1,6 +1,6 @@
 import pytest
 
-from dyn_dask import reading
+from dyn_dask.api import reading
 
 
 @pytest.fixture(params=["one block", "tiny blocks"])

@@ -2,7 +2,7 @@ import pandas as pd
 import pytest
 
 import dyn_dask as dyn
-from dyn_dask import reading
+from dyn_dask.api import reading
 from tests.support.model import edges_of
 
 pytestmark = pytest.mark.usefixtures("blocks")

@@ -9,11 +9,10 @@ import fsspec
 import pandas as pd
 import pyarrow as pa
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 import dyn_dask as dyn
-from dyn_dask import reading
+from dyn_dask.api import reading
 from dyn_dask.formats.tables import line_ranges, parquet
 from dyn_dask.formats.text import decoding, text_file
 from dyn_dask.formats.writing import write_table

@@ -8,8 +8,7 @@ import warnings
 import networkx as nx
 import pytest
 import scipy.io
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 import dyn_dask as dyn
 from tests.support.model import Model, edges_of

@@ -6,8 +6,7 @@ import zoneinfo
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 import dyn_dask as dyn
 from tests.support.notes import NO_OTHER_NOTES, noted

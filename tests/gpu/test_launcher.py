@@ -9,8 +9,9 @@ import numpy as np
 import pytest
 
 import dyn_dask as dyn
-from dyn_dask.parallel import cuda, gpu
-from dyn_dask.store import device_pool
+from dyn_dask.parallel import gpu
+from dyn_dask.parallel.gpu import launcher
+from dyn_dask.store.gpu import pool
 from tests.support.inline import InlineClient
 
 
@@ -79,20 +80,20 @@ def test_an_unknown_device():
 
 def test_the_launcher_refuses_what_a_gpu_would_misread(cupy):
     values, places = gpu.upload(np.arange(8.0)), np.array([6, 1, 3, 0], np.int32)
-    assert cuda.gather(values, gpu.upload(places)).tolist() == [6, 1, 3, 0]
+    assert launcher.gather(values, gpu.upload(places)).tolist() == [6, 1, 3, 0]
     for wrong, message in (
         (places, "places is a ndarray, and not on the device"),
         (gpu.upload(places, np.int64), "holds int64, and not int32"),
         (gpu.upload(places)[::2], "not contiguous"),
     ):
         with pytest.raises(TypeError, match=message):
-            cuda.gather(values, wrong)
+            launcher.gather(values, wrong)
 
 
 def test_the_stand_in_is_strict(stand_in):
     values = gpu.upload(np.arange(8.0))
     with pytest.raises(IndexError, match="gather"):
-        cuda.gather(values, gpu.upload(np.array([8], np.int32)))
+        launcher.gather(values, gpu.upload(np.array([8], np.int32)))
     with pytest.raises(TypeError):
         np.zeros(8) + values
     with pytest.raises(TypeError):
@@ -104,7 +105,7 @@ def test_the_stand_in_is_strict(stand_in):
 def test_ctrl_c_in_the_middle_of_a_write_leaves_the_graph(cupy, monkeypatch, request):
     before = signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job has none.
     request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
-    graph, each = dyn.Graph.from_edges([0, 0, 0], [1, 2, 3], device="gpu"), device_pool.KERNELS.each
+    graph, each = dyn.Graph.from_edges([0, 0, 0], [1, 2, 3], device="gpu"), pool.KERNELS.each
     interrupts = [signal.SIGINT]
 
     def interrupting(items, name, *args):
@@ -112,7 +113,7 @@ def test_ctrl_c_in_the_middle_of_a_write_leaves_the_graph(cupy, monkeypatch, req
             os.kill(os.getpid(), interrupts.pop())
         each(items, name, *args)
 
-    monkeypatch.setattr(device_pool.KERNELS, "each", interrupting)
+    monkeypatch.setattr(pool.KERNELS, "each", interrupting)
     with pytest.raises(KeyboardInterrupt):
         graph.apply(dyn.Batch(delete=([0], [1]), insert=([0], [4])))
     assert sorted(graph.neighbors(0)) == [1, 2, 3]

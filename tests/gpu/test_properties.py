@@ -8,9 +8,9 @@ import pytest
 
 import dyn_dask as dyn
 from dyn_dask import synthetic
-from dyn_dask.engines.switch import Switch
+from dyn_dask.engines.cost_model import CostModel
+from dyn_dask.properties.framework.state import UpdateBudget
 from dyn_dask.properties.pagerank import phases
-from dyn_dask.properties.template import Order
 from tests.properties.test_common import LABELS, follow_stream
 from tests.support import oracles, public_data
 from tests.support.follow import Follower
@@ -54,7 +54,9 @@ def test_personalization(on_gpu, monkeypatch):
 
 def test_updates_that_are_abandoned(on_gpu, monkeypatch):
     rng = random.Random(0)
-    monkeypatch.setattr(Switch, "order", lambda *_: Order(rng.randrange(12), rng.randrange(4)))
+    monkeypatch.setattr(
+        CostModel, "order", lambda *_: UpdateBudget(rng.randrange(12), rng.randrange(4))
+    )
     follow_stream(4, SMALL, True, 25, everything(), strategy="auto", **on_gpu)
 
 

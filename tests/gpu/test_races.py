@@ -13,7 +13,7 @@ from tests.support import gpu
 PROGRAM = """
 import sys
 import dyn_dask as dyn
-from dyn_dask.properties.shortest_paths.device import KERNELS
+from dyn_dask.properties.shortest_paths.gpu import KERNELS
 from tests.properties.test_common import follow_stream
 from tests.support.inline import InlineClient
 

@@ -11,8 +11,7 @@ import pytest
 
 import dyn_dask as dyn
 from dyn_dask.engines.dask.cluster import local_cluster
-from dyn_dask.parallel import cuda
-from dyn_dask.parallel.gpu import NEWEST, OLDEST
+from dyn_dask.parallel.gpu import NEWEST, OLDEST, launcher
 from tests.conftest import ROOT
 from tests.gpu.test_properties import SMALL, everything
 from tests.properties.test_common import follow_stream
@@ -27,17 +26,19 @@ each_file = pytest.mark.parametrize(
 @each_file
 @pytest.mark.parametrize("capability", [OLDEST, NEWEST])
 def test_nvrtc_compiles_every_kernel(file, capability):
-    nvrtc = importlib.import_module("cuda.bindings.nvrtc")
-    _, program = nvrtc.nvrtcCreateProgram(cuda.source_of(file).encode(), b"kernels.cu", 0, [], [])
+    nvrtc = importlib.import_module("launcher.bindings.nvrtc")
+    _, program = nvrtc.nvrtcCreateProgram(
+        launcher.source_of(file).encode(), b"kernels.cu", 0, [], []
+    )
     # CuPy adds the last two.
-    options = [o.encode() for o in (*cuda.OPTIONS, "-ftz=true", f"-arch=sm_{capability}")]
+    options = [o.encode() for o in (*launcher.OPTIONS, "-ftz=true", f"-arch=sm_{capability}")]
     (status,) = nvrtc.nvrtcCompileProgram(program, len(options), options)
     log = b" " * nvrtc.nvrtcGetProgramLogSize(program)[1]
     nvrtc.nvrtcGetProgramLog(program, log)
     assert (status, log.strip(b" \0")) == (nvrtc.nvrtcResult.NVRTC_SUCCESS, b"")
     binary = b" " * nvrtc.nvrtcGetCUBINSize(program)[1]
     nvrtc.nvrtcGetCUBIN(program, binary)
-    names = cuda.Kernels(file).parameters
+    names = launcher.Kernels(file).parameters
     assert names and all(f".text.{name}\0".encode() in binary for name in names)
 
 
@@ -46,14 +47,16 @@ def test_each_file_compiles_alone_under_nvcc(file, tmp_path):
     if not shutil.which("nvcc"):
         pytest.skip("this needs nvcc")
     subprocess.run(["nvcc", "-ptx", file, "-o", tmp_path / "ptx"], check=True)
-    assert (tmp_path / "ptx").read_text().count(".entry ") == len(cuda.Kernels(file).parameters)
+    assert (tmp_path / "ptx").read_text().count(".entry ") == len(launcher.Kernels(file).parameters)
 
 
 def test_the_real_cupy_without_a_gpu(stand_in, write):
     """It has what the stand-in has, and the product says what is missing."""
-    names = "RawModule.get_function empty cuda.Device.attributes cuda.Device.compute_capability"
-    names += " cuda.compiler.CompileException"
-    names += "".join(f" cuda.runtime.{name}" for name in vars(stand_in.cuda.runtime))
+    names = (
+        "RawModule.get_function empty launcher.Device.attributes launcher.Device.compute_capability"
+    )
+    names += " launcher.compiler.CompileException"
+    names += "".join(f" launcher.runtime.{name}" for name in vars(stand_in.cuda.runtime))
     names += "".join(f" ndarray.{n}" for n in dir(stand_in.empty(1, "i4")) if n[0] != "_")
     program = f"import cupy, operator; operator.attrgetter(*{names.split()})(cupy)"
     subprocess.run([sys.executable, "-c", program], check=True)

@@ -9,7 +9,7 @@ from scipy.sparse import csgraph, csr_array
 
 import dyn_dask as dyn
 from dyn_dask import synthetic
-from dyn_dask.properties.forest import search
+from dyn_dask.properties.framework.forest import search
 from tests.properties.test_common import follow_stream
 from tests.support import public_data
 from tests.support.follow import Follower

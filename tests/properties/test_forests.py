@@ -5,7 +5,7 @@ import pytest
 
 import dyn_dask as dyn
 from dyn_dask import synthetic
-from dyn_dask.properties.forest.state import KeyForest
+from dyn_dask.properties.framework.forest.state import KeyForest
 from tests.support.follow import Follower
 from tests.support.inline import InlineClient
 from tests.support.model import Model, random_batch

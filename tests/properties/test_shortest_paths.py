@@ -7,7 +7,7 @@ from scipy.sparse import csgraph, csr_array
 
 import dyn_dask as dyn
 from dyn_dask import synthetic
-from dyn_dask.properties import steps
+from dyn_dask.properties.framework import steps
 from dyn_dask.properties.shortest_paths import propagate, state
 from tests.properties.test_common import follow_stream
 from tests.support import public_data

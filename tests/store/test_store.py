@@ -66,7 +66,7 @@ def test_a_sliding_window_does_not_grow_the_pool():
     ends, tops = rng.integers(300, size=(200, 2, 500)), []
     for step in range(200):
         graph.apply(dyn.Batch(insert=tuple(ends[step]), delete=tuple(ends[step - 10])))
-        tops.append(graph._core.engine.shard.store.graph.outgoing.ledger["top"][0])
+        tops.append(graph._core.engine.shard.store.graph.outgoing.allocator["top"][0])
     assert max(tops[100:]) < 1.3 * max(tops[:40])
 
 

@@ -127,4 +127,4 @@ def test_workers_share_the_sources(three_workers):
     assert dict(rows_of(log.betweenness())) == pytest.approx(brute_betweenness(contacts, False))
     with log.window() as graph:
         assert graph.num_edges == log_of(contacts).window().num_edges
-        assert len(graph._core.engine.crew) == 3
+        assert len(graph._core.engine.group) == 3

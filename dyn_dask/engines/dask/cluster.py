@@ -11,7 +11,7 @@ from typing import Any
 import dask.config
 from distributed import Client, LocalCluster
 
-from dyn_dask.engines.cuda import cuda_cluster
+from dyn_dask.engines.dask.gpus import cuda_cluster
 from dyn_dask.errors import ClusterError, InputError
 
 _LOOPBACK = "127.0.0.1"

@@ -1,4 +1,4 @@
-"""`DaskEngine`: the engine's calls, as jobs for a crew of workers."""
+"""`DaskEngine`: the engine's calls, as jobs for a group of workers."""
 
 import copy
 from collections.abc import Callable
@@ -7,15 +7,15 @@ from typing import Any, Self
 import numpy as np
 
 from dyn_dask.engines.dask import programs
-from dyn_dask.engines.dask.partitioning import Partition
-from dyn_dask.engines.dask.rounds import Crew
+from dyn_dask.engines.dask.partitioning import Partitioner
+from dyn_dask.engines.dask.worker_group import WorkerGroup
 from dyn_dask.engines.engine import Engine, Outcomes, Result
 from dyn_dask.engines.shard import STORE, Shard
 from dyn_dask.errors import ShardLostError
-from dyn_dask.properties.steps import Steps
-from dyn_dask.properties.template import Order
+from dyn_dask.properties.framework.state import UpdateBudget
+from dyn_dask.properties.framework.steps import Steps
 from dyn_dask.store.edits import NO_EDGES, VertexChanges, slices
-from dyn_dask.store.vertices import Edits
+from dyn_dask.store.vertices import ResolvedBatch
 
 # A slice of a batch above this size is worth a task that picks out each shard's piece of it.
 _BULKY_BYTES = 1 << 20
@@ -26,84 +26,88 @@ _DRIFT = 0.1
 
 
 class DaskEngine(Engine):
-    def __init__(self, crew: Crew, partition: Partition, edges: int = 0) -> None:
-        self.crew, self.partition, self.client = crew, partition, crew.client
+    def __init__(self, group: WorkerGroup, partition: Partitioner, edges: int = 0) -> None:
+        self.group, self.partition, self.client = group, partition, group.client
         self._loss: str | None = None  # Why the shards are gone, if they are.
         self._edges = self._weighed_edges = self.listed_edges = edges
-        crew.weigh()
+        group.weigh()
 
     def run(self, start: Callable[..., dict[str, Steps[Any]]], *args: Any) -> Outcomes:
         names = _task_name(start), "exchange-frontiers"
         outcomes = self._surviving(
-            lambda: self.crew.run(names, programs.run_steps, [(start, *args)] * len(self.crew))
+            lambda: self.group.run(names, programs.run_steps, [(start, *args)] * len(self.group))
         )
-        self.crew.weigh()
+        self.group.weigh()
         return outcomes
 
-    def apply(self, batch: int, edits: Edits, orders: dict[str, Order]) -> Outcomes:
-        outcomes = self._surviving(lambda: self._apply(batch, edits, orders))
+    def apply(
+        self, batch: int, resolved: ResolvedBatch, budgets: dict[str, UpdateBudget]
+    ) -> Outcomes:
+        outcomes = self._surviving(lambda: self._apply(batch, resolved, budgets))
         gained = [shard[STORE].value.inserted - shard[STORE].value.deleted for shard in outcomes]
-        self.partition.commit(edits.vertices, gained)
+        self.partition.commit(resolved.vertices, gained)
         self._edges += sum(gained)
         if abs(self._edges - self._weighed_edges) > _DRIFT * self._weighed_edges + 1024:
             self._weighed_edges = self._edges
-            self.crew.weigh()
+            self.group.weigh()
         return outcomes
 
     def undo(self, batch: int, vertices: VertexChanges) -> None:
         if self._loss is None:  # Shards that are rebuilt will not have seen the batch.
             owners = self.partition.place(vertices, NO_EDGES)
             try:
-                self.crew.call_all("undo-batch", programs.undo_batch, batch, vertices, owners)
+                self.group.call_all("undo-batch", programs.undo_batch, batch, vertices, owners)
             except ShardLostError as error:
                 self._lose(error)
 
     def each(self, method: Callable[..., Result], *args: Any) -> list[Result]:
         name = _task_name(method)
         results = self._surviving(
-            lambda: self.crew.call_all(name, programs.on_shard, method, *args)
+            lambda: self.group.call_all(name, programs.on_shard, method, *args)
         )
         if method is Shard.untrack:
-            self.crew.weigh()
+            self.group.weigh()
         return results
 
     def hold(self, method: Callable[..., Any], *args: Any) -> list[Any]:
         name = _task_name(method)
-        return self._surviving(lambda: self.crew.hold(name, programs.on_shard, method, *args))
+        return self._surviving(lambda: self.group.hold(name, programs.on_shard, method, *args))
 
     def one(self, v: int | None, method: Callable[..., Result], *args: Any) -> Result:
         def call() -> Result:
-            crew, shard = self.crew, 0 if v is None else int(self.partition.owner[v])
-            sent = (crew.send(shard, a, a.nbytes) if type(a) is np.ndarray else a for a in args)
-            return crew.call(_task_name(method), programs.on_shard, [(shard, (method, *sent))])[0]
+            group, shard = self.group, 0 if v is None else int(self.partition.owner[v])
+            sent = (group.send(shard, a, a.nbytes) if type(a) is np.ndarray else a for a in args)
+            return group.call(_task_name(method), programs.on_shard, [(shard, (method, *sent))])[0]
 
         return self._surviving(call)
 
     def copy(self) -> Self:
         def copied() -> Any:
-            crew = Crew(self.crew.client, self.crew.workers)
-            crew.call_all("copy-shard", programs.copy_from, self.crew.epoch)
-            return type(self)(crew, copy.deepcopy(self.partition), self._edges)
+            group = WorkerGroup(self.group.client, self.group.workers)
+            group.call_all("copy-shard", programs.copy_from, self.group.epoch)
+            return type(self)(group, copy.deepcopy(self.partition), self._edges)
 
         return self._surviving(copied)
 
     def replace_with(self, other: Any) -> None:
-        self.crew.dismiss()
-        self.crew, self.partition, self._loss = other.crew, other.partition, None
+        self.group.dismiss()
+        self.group, self.partition, self._loss = other.group, other.partition, None
 
     def close(self) -> None:
-        self.crew.dismiss()
+        self.group.dismiss()
         del self.partition
 
-    def _apply(self, batch: int, edits: Edits, orders: dict[str, Order]) -> Outcomes:
-        owners = self.partition.place(edits.vertices, edits.edges)
+    def _apply(
+        self, batch: int, resolved: ResolvedBatch, budgets: dict[str, UpdateBudget]
+    ) -> Outcomes:
+        owners = self.partition.place(resolved.vertices, resolved.edges)
         args, nbytes = [], 0
-        for shard, events in enumerate(slices(edits.events(), len(self.crew))):
+        for shard, events in enumerate(slices(resolved.events(), len(self.group))):
             nbytes = sum(column.nbytes for column in events)
-            sent = self.crew.send(shard, events, nbytes)
-            args.append((batch, edits.vertices, owners, orders, sent))
+            sent = self.group.send(shard, events, nbytes)
+            args.append((batch, resolved.vertices, owners, budgets, sent))
         names = "split-batch", "apply-batch", "exchange-frontiers"
-        return self.crew.run(names, programs.apply_batch, args, bulky=nbytes > _BULKY_BYTES)
+        return self.group.run(names, programs.apply_batch, args, bulky=nbytes > _BULKY_BYTES)
 
     def _surviving(self, call: Callable[[], Result]) -> Result:
         """Make a call, and if it finds a shard gone, make it again on rebuilt ones."""
@@ -125,7 +129,7 @@ class DaskEngine(Engine):
 
     def _lose(self, error: ShardLostError) -> None:
         self._loss = str(error).partition(". ")[0]
-        self.crew.dismiss()
+        self.group.dismiss()
 
 
 def _task_name(method: Callable[..., Any]) -> str:

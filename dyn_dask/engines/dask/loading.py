@@ -13,15 +13,15 @@ import numpy as np
 from distributed import Client
 
 from dyn_dask import __version__
-from dyn_dask.engines.cuda import check_workers
+from dyn_dask.engines.dask.actor import Program, ShardActor, describe_machine
 from dyn_dask.engines.dask.engine import DaskEngine
-from dyn_dask.engines.dask.partitioning import Partition
+from dyn_dask.engines.dask.gpus import check_workers
+from dyn_dask.engines.dask.partitioning import Partitioner
 from dyn_dask.engines.dask.programs import by_owner
-from dyn_dask.engines.dask.resident import Program, Resident, describe_machine
-from dyn_dask.engines.dask.rounds import Crew
-from dyn_dask.engines.engine import Blueprint
+from dyn_dask.engines.dask.worker_group import WorkerGroup
+from dyn_dask.engines.engine import GraphSource
+from dyn_dask.engines.execution import ExecutionConfig
 from dyn_dask.engines.numbering import distinct, encode, ids_of, label_columns, repeated_edge
-from dyn_dask.engines.setting import Setting
 from dyn_dask.engines.shard import STORE, Shard
 from dyn_dask.errors import ClusterError, InputError, collecting_notes, note
 from dyn_dask.parallel.arrays import Array, for_kernels
@@ -40,7 +40,7 @@ _FIRST_WORKER_SECONDS = 30
 _SPANS_PER_WAVE = 8
 
 
-class _Plan(NamedTuple):
+class _LoadPlan(NamedTuple):
     """What one worker needs to build its shard."""
 
     ids: Array  # The common id of each of its own.
@@ -52,38 +52,42 @@ class _Plan(NamedTuple):
     device: str
 
 
-def load(blueprint: Blueprint, client: Client, setting: Setting) -> tuple[DaskEngine, Vertices]:
-    crew = Crew(client, setting.workers or find_workers(client))
+def load(
+    graph_source: GraphSource, client: Client, config: ExecutionConfig
+) -> tuple[DaskEngine, Vertices]:
+    group = WorkerGroup(client, config.workers or find_workers(client))
     try:
-        shares = _core_shares(crew)
-        if setting.device == "gpu":
-            check_workers(crew)
-        _hand_out(crew, blueprint.parts)
-        found = crew.call_all("number-vertices", _number_vertices)
-        if (vertices := blueprint.vertices) is not None:
+        shares = _core_shares(group)
+        if config.device == "gpu":
+            check_workers(group)
+        _hand_out(group, graph_source.parts)
+        found = group.call_all("number-vertices", _number_vertices)
+        if (vertices := graph_source.vertices) is not None:
             ids = [labels.astype(np.int32) for labels, _ in found]
         else:
-            merged = distinct([labels for labels, _ in found], blueprint.text_ids)
+            merged = distinct([labels for labels, _ in found], graph_source.text_ids)
             vertices = Vertices(merged, Team(1))
             ids = [ids_of(labels, vertices) for labels, _ in found]
         degrees = np.zeros(len(vertices.alive), np.int64)
         for mine, (_, counts) in zip(ids, found, strict=True):
             degrees[mine] += counts
-        partition = Partition(setting.partition, len(crew), degrees)
+        partition = Partitioner(config.partition, len(group), degrees)
 
         args = []
         for shard, mine in enumerate(ids):
-            placement = Placement(shard, len(crew), partition.owner) if ids[1:] else Placement()
-            threads = setting.threads or shares[shard]
-            plan = _Plan(mine, placement, vertices.alive, *blueprint[1:3], threads, setting.device)
-            args.append((crew.send(shard, plan, mine.nbytes + partition.owner.nbytes),))
-        clashes = crew.run(("split-edges", "build-shard"), _build_shard, args, bulky=True)
+            placement = Placement(shard, len(group), partition.owner) if ids[1:] else Placement()
+            threads = config.threads or shares[shard]
+            plan = _LoadPlan(
+                mine, placement, vertices.alive, *graph_source[1:3], threads, config.device
+            )
+            args.append((group.send(shard, plan, mine.nbytes + partition.owner.nbytes),))
+        clashes = group.run(("split-edges", "build-shard"), _build_shard, args, bulky=True)
         for u, v in filter(None, clashes):
-            raise repeated_edge(vertices.name(u), vertices.name(v), blueprint.duplicates)
+            raise repeated_edge(vertices.name(u), vertices.name(v), graph_source.duplicates)
     except BaseException:
-        crew.dismiss()
+        group.dismiss()
         raise
-    return DaskEngine(crew, partition, int(degrees.sum()) // 2), vertices
+    return DaskEngine(group, partition, int(degrees.sum()) // 2), vertices
 
 
 def find_workers(client: Client) -> list[str]:
@@ -103,10 +107,10 @@ def find_workers(client: Client) -> list[str]:
         raise InputError(f"the Dask scheduler cannot be reached ({error}); check it") from None
 
 
-def _core_shares(crew: Crew) -> list[int]:
+def _core_shares(group: WorkerGroup) -> list[int]:
     """The cores that each worker has to itself."""
-    machines = crew.call_all("describe-machine", describe_machine)
-    for worker, machine in zip(crew.workers, machines, strict=True):
+    machines = group.call_all("describe-machine", describe_machine)
+    for worker, machine in zip(group.workers, machines, strict=True):
         if machine.version != __version__:
             raise ClusterError(
                 f"worker {worker} has dyn-dask {machine.version} and the client {__version__}; "
@@ -116,81 +120,81 @@ def _core_shares(crew: Crew) -> list[int]:
     return [m.threads or max(1, m.cores // rivals[m.neighborhood]) for m in machines]
 
 
-def _hand_out(crew: Crew, parts: Iterable[Part]) -> None:
+def _hand_out(group: WorkerGroup, parts: Iterable[Part]) -> None:
     """Give every worker some parts. Those that the client reads pass through it one at a time."""
     readers, lazy = {}, {}
     for number, part in enumerate(parts):
         if isinstance(part, LabelledEdges):
             calls = []
-            for shard, piece in enumerate(slices(part, len(crew))):
-                sent = crew.send(shard, piece, sum(column.nbytes for column in piece))
+            for shard, piece in enumerate(slices(part, len(group))):
+                sent = group.send(shard, piece, sum(column.nbytes for column in piece))
                 calls.append((shard, ((number, shard), sent)))
-            crew.call("receive-edges", _take_part, calls)
+            group.call("receive-edges", _take_part, calls)
         elif isinstance(part, Spans):
-            _try_spans(crew, number, part)
+            _try_spans(group, number, part)
         elif hasattr(part, "compute"):
             lazy[number, 0] = part
         else:
             readers[number, 0] = part
     if lazy:
-        readers |= dict(zip(lazy, crew.client.compute(list(lazy.values())), strict=True))
+        readers |= dict(zip(lazy, group.client.compute(list(lazy.values())), strict=True))
     if readers:
-        _read(crew, list(readers.items()))
+        _read(group, list(readers.items()))
 
 
-def _try_spans(crew: Crew, number: int, spans: Spans) -> None:
+def _try_spans(group: WorkerGroup, number: int, spans: Spans) -> None:
     readers = [((number, at), reader) for at, reader in enumerate(spans.readers)]
-    wave = _SPANS_PER_WAVE * len(crew)
+    wave = _SPANS_PER_WAVE * len(group)
     try:
         for start in range(0, len(readers), wave):
-            spans.extents.extend(_read(crew, readers[start : start + wave]))
+            spans.extents.extend(_read(group, readers[start : start + wave]))
     except InputError:
-        crew.call_all("drop-edges", _drop_part, number)
+        group.call_all("drop-edges", _drop_part, number)
 
 
-def _read(crew: Crew, readers: Sequence[tuple[Any, ...]]) -> list[Extent]:
+def _read(group: WorkerGroup, readers: Sequence[tuple[Any, ...]]) -> list[Extent]:
     """Have the workers read some parts, and pass their notes on to the user."""
-    calls = [(i % len(crew), reader) for i, reader in enumerate(readers)]
-    results = crew.call("read-edges", _take_part, calls)
+    calls = [(i % len(group), reader) for i, reader in enumerate(readers)]
+    results = group.call("read-edges", _take_part, calls)
     for message in dict.fromkeys(message for _, notes in results for message in notes):
         note(message)
     return [extent for extent, _ in results]
 
 
 def _take_part(
-    resident: Resident, order: tuple[int, int], part: LabelledEdges | Reader
+    actor: ShardActor, order: tuple[int, int], part: LabelledEdges | Reader
 ) -> tuple[Extent, list[str]]:
     with collecting_notes() as notes:
-        resident.parts[order] = edges = part() if callable(part) else part
+        actor.parts[order] = edges = part() if callable(part) else part
     return Extent.of(edges), notes
 
 
-def _drop_part(resident: Resident, number: int) -> None:
-    resident.parts = {order: part for order, part in resident.parts.items() if order[0] != number}
+def _drop_part(actor: ShardActor, number: int) -> None:
+    actor.parts = {order: part for order, part in actor.parts.items() if order[0] != number}
 
 
-def _number_vertices(resident: Resident) -> tuple[Array, Array]:
+def _number_vertices(actor: ShardActor) -> tuple[Array, Array]:
     """Put the parts into ids of this worker's own. Returns the label and the degree of each."""
-    if resident.numbering is None:
-        parts: dict[tuple[int, int], LabelledEdges] = resident.parts
+    if actor.numbering is None:
+        parts: dict[tuple[int, int], LabelledEdges] = actor.parts
         labels = distinct(label_columns([parts[order] for order in sorted(parts)]))
         table, degrees = label_table(labels, Team(1)), np.zeros(len(labels), np.int64)
         for order in parts:
-            resident.parts[order] = edges = encode(parts[order], table, directed=True)
+            actor.parts[order] = edges = encode(parts[order], table, directed=True)
             for ends in edges[:2]:
                 count_ends(ends, degrees)
-        resident.numbering = labels, degrees
-    return resident.numbering
+        actor.numbering = labels, degrees
+    return actor.numbering
 
 
-def _build_shard(resident: Resident, plan: _Plan) -> Program:
+def _build_shard(actor: ShardActor, plan: _LoadPlan) -> Program:
     """Deal out this worker's edges, and store those dealt to it. Returns a refused duplicate."""
-    placement, resident.numbering = plan.placement, None
+    placement, actor.numbering = plan.placement, None
     outbox: dict[int, list[tuple[tuple[int, int], Edges]]] = {
         shard: [] for shard in range(placement.shards)
     }
-    while resident.parts:
-        order, (source, target, weight) = resident.parts.popitem()
+    while actor.parts:
+        order, (source, target, weight) = actor.parts.popitem()
         source, target = plan.ids[source], plan.ids[target]
         if not plan.directed:
             source, target = np.minimum(source, target), np.maximum(source, target)
@@ -198,12 +202,12 @@ def _build_shard(resident: Resident, plan: _Plan) -> Program:
         for shard, piece in pieces.items():
             outbox[shard].append((order, piece))
 
-    delivery = yield {STORE: outbox}
+    inboxes = yield {STORE: outbox}
     # In the order of the input, for the sake of the rules `last` and `sum`.
-    dealt = sorted((piece for mail in delivery[STORE] for piece in mail), key=lambda p: p[0])
+    dealt = sorted((piece for mail in inboxes[STORE] for piece in mail), key=lambda p: p[0])
     edges = Edges(*map(for_kernels, concatenate([NO_EDGES, *(piece for _, piece in dealt)])))
     try:
-        resident.shard = Shard(
+        actor.shard = Shard(
             Store(
                 edges,
                 plan.alive,

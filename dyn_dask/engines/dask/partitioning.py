@@ -15,7 +15,7 @@ _MAX_IMBALANCE = 1.2
 _UNPLACED = -1
 
 
-class Partition:
+class Partitioner:
     """The owners, and each shard's load: its vertices and, under `auto`, their edges."""
 
     def __init__(self, method: str, shards: int, degrees: Array) -> None:

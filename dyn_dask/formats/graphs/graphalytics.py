@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 
 from dyn_dask.formats.files import File
 from dyn_dask.formats.tables.declared_size import DeclaredSize
-from dyn_dask.formats.tables.edge_list import EdgeList
+from dyn_dask.formats.tables.edge_list import EdgeListTable
 from dyn_dask.formats.tables.layout import only_vertices
 from dyn_dask.formats.tables.roles import ReadRequest
 from dyn_dask.formats.text.text_file import TextFile
@@ -28,7 +28,7 @@ def member(file: File, suffix: str) -> File | None:
     return None
 
 
-class Graphalytics(EdgeList):
+class Graphalytics(EdgeListTable):
     def __init__(
         self, file: File, request: ReadRequest, open_text: Callable[[File], TextFile]
     ) -> None:

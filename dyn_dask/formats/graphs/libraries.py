@@ -36,8 +36,8 @@ def from_scipy(matrix: Any, directed: bool | None, labels: Any) -> tuple[Labelle
     labels = np.arange(size) if labels is None else label_column(labels, "vertices")
     if len(set(labels.tolist())) != size or len(labels) != size:
         raise InputError(f"the matrix has {size:,} rows; give as many distinct vertices")
-    mirror = entries.T.tocsr().tocoo()
-    pairs = zip((*entries.coords, entries.data), (*mirror.coords, mirror.data), strict=True)
+    ghost = entries.T.tocsr().tocoo()
+    pairs = zip((*entries.coords, entries.data), (*ghost.coords, ghost.data), strict=True)
     symmetric = all(itertools.starmap(np.array_equal, pairs))
     directed = not symmetric if directed is None else directed
     once = entries.row <= entries.col if symmetric and not directed else slice(None)

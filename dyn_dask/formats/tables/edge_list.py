@@ -27,7 +27,7 @@ _DECLARED = re.compile(r'"?sep=([\t,;|])"?[\s,;]*')
 _MAX_TITLE_LINES = 10
 
 
-class EdgeList(TextTable):
+class EdgeListTable(TextTable):
     def __init__(self, text: TextFile, request: ReadRequest, separator: str | None = None) -> None:
         super().__init__(text, "")
         self._request = request

@@ -13,7 +13,7 @@ from dyn_dask.errors import InputError, note
 from dyn_dask.formats.files import HeldFile
 from dyn_dask.formats.options import ReadOptions, optional
 from dyn_dask.formats.stream import HEAD_BYTES, Stream
-from dyn_dask.formats.tables.edge_list import EdgeList
+from dyn_dask.formats.tables.edge_list import EdgeListTable
 from dyn_dask.formats.tables.names import listed
 from dyn_dask.formats.tables.roles import ReadRequest
 from dyn_dask.formats.text.text_file import TextFile
@@ -25,7 +25,7 @@ _TOP_ROWS = 20  # Those among which a sheet's header is looked for.
 _EXACT_DIGITS = 15
 
 
-class Workbook(EdgeList):
+class Workbook(EdgeListTable):
     def __init__(self, stream: Stream, request: ReadRequest) -> None:
         name = stream.file.name
         calamine = optional("python_calamine", f"{name}, a workbook,", "'dyn-dask[excel]'")

@@ -1,7 +1,7 @@
 """Vertex colouring."""
 
 from dyn_dask.properties.coloring.family import LocalProperty
-from dyn_dask.properties.rule import ONE
+from dyn_dask.properties.framework.rule import ONE
 
 
 class Coloring(LocalProperty):

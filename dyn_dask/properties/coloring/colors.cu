@@ -1,7 +1,7 @@
 // Colouring on the GPU: the listed vertices all take their first free colour at once, and where
 // two neighbours clash, the one of lower priority goes again.
 typedef int Value;
-#include "../journal.cuh"
+#include "../framework/journal.cuh"
 
 constexpr int UNCOLORED = -1;
 

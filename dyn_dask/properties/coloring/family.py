@@ -5,8 +5,9 @@ from collections.abc import Callable
 from functools import partial
 
 from dyn_dask.properties.coloring.state import Colors
-from dyn_dask.properties.rule import Function, rule_for
-from dyn_dask.properties.template import Host, Property, State
+from dyn_dask.properties.framework.property import Property, TrackingGraph
+from dyn_dask.properties.framework.rule import Function, rule_for
+from dyn_dask.properties.framework.state import State
 from dyn_dask.store.store import Store
 
 
@@ -24,6 +25,8 @@ class LocalProperty(Property):
     2
     """
 
+    _family = "LocalProperty"
+
     @staticmethod
     @abstractmethod
     def separates(weight: float) -> bool:
@@ -38,7 +41,7 @@ class LocalProperty(Property):
     def _figures(self) -> dict[str, int]:
         return {"count": self.count}
 
-    def _plan(self, host: Host) -> Callable[[Store], State]:
+    def _plan(self, graph: TrackingGraph) -> Callable[[Store], State]:
         return partial(Colors, rule=rule_for(self, "separates", 1, _as_flag))
 
 

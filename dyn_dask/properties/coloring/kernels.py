@@ -1,7 +1,7 @@
 """Colouring a list of vertices: speculate on all threads, then find who lost a conflict.
 
 A vertex takes the first colour that its neighbours leave free. If that would be a new colour it is
-*stuck*, and left to `squeeze`.
+*stuck*, and left to `recolor`.
 
 The rule says which edges keep their ends apart. Direction and self-loops play no part.
 """
@@ -16,8 +16,8 @@ from dyn_dask.parallel.intrinsics import prefetch
 from dyn_dask.parallel.jit import helper, kernel
 from dyn_dask.parallel.queues import CHUNK, Queue, flush, push
 from dyn_dask.parallel.team import Thread
-from dyn_dask.properties.journal import Journal, remember
-from dyn_dask.properties.rule import evaluate
+from dyn_dask.properties.framework.journal import Journal, remember
+from dyn_dask.properties.framework.rule import evaluate
 from dyn_dask.store.adjacency import prefetch_blocks, prefetch_neighbors, slots
 from dyn_dask.store.edits import NetChanges
 from dyn_dask.store.kernels import Topology, owns

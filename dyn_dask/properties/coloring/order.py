@@ -11,7 +11,7 @@ from dyn_dask.parallel.arrays import Array
 from dyn_dask.parallel.jit import helper, kernel
 from dyn_dask.parallel.team import Team, Thread
 from dyn_dask.properties.coloring.kernels import Palette
-from dyn_dask.properties.rule import evaluate
+from dyn_dask.properties.framework.rule import evaluate
 from dyn_dask.store.adjacency import slots
 from dyn_dask.store.edits import NO_VERTEX
 from dyn_dask.store.store import Store

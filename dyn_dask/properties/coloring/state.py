@@ -11,35 +11,36 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from dyn_dask.properties.coloring.host import HostColors
+from dyn_dask.properties.coloring.cpu import CpuColors
 from dyn_dask.properties.coloring.kernels import UNCOLORED
-from dyn_dask.properties.coloring.squeeze import FRESH_PATIENCE, PATIENCE
-from dyn_dask.properties.rule import Rule, evaluated
-from dyn_dask.properties.steps import Steps, agreed, gathered, to_others
-from dyn_dask.properties.template import REMOVED, Fault, Order, Rows, State, Work, vertex_changes
+from dyn_dask.properties.coloring.recolor import FRESH_PATIENCE, PATIENCE
+from dyn_dask.properties.framework.rows import REMOVED, Rows, vertex_changes
+from dyn_dask.properties.framework.rule import Rule, evaluated
+from dyn_dask.properties.framework.state import Fault, State, UpdateBudget, UpdateStats
+from dyn_dask.properties.framework.steps import Steps, agreed, all_gather, to_others
 
 if TYPE_CHECKING:
-    from dyn_dask.properties.coloring.device import DeviceColors
+    from dyn_dask.properties.coloring.gpu import GpuColors
 
 # After this many rounds of conflicts no more neighbours are moved, which makes sure that they end.
 _MOVING_ROUNDS = 8
-# An update may exceed the switch's limit by this factor. By the time that it has selected, most of
+# An update may exceed its budget by this factor. By the time that it has selected, most of
 # its work is done, and recomputing would change nearly every colour.
 _RELUCTANCE = 4
 
 
 class Colors(State):
-    colors: HostColors | DeviceColors
+    colors: CpuColors | GpuColors
 
     def __init__(self, store: Any, rule: Rule) -> None:
         super().__init__(store)
         self._rule = rule
         if store.on_gpu:
-            from dyn_dask.properties.coloring.device import DeviceColors
+            from dyn_dask.properties.coloring.gpu import GpuColors
 
-            self.colors = DeviceColors(store)
+            self.colors = GpuColors(store)
         else:
-            self.colors = HostColors(store, rule)
+            self.colors = CpuColors(store, rule)
         self.population = np.zeros(0, np.int64)  # Of each colour. It is replaced, never changed.
         self.begin()
 
@@ -51,23 +52,23 @@ class Colors(State):
         self.colors.begin()
         self._before, self._count, self._rounds = self.population, len(self.population), 0
 
-    def update(self, order: Order) -> Steps[Work | None]:
+    def update(self, budget: UpdateBudget) -> Steps[UpdateStats | None]:
         store, colors = self.store, self.colors
         added, removed = store.vertex_changes.added, store.vertex_changes.removed
         if len(added) or len(removed):
             vertices = np.concatenate([added, removed], dtype=np.int32)
             colors.paint(vertices, np.full(len(vertices), UNCOLORED, np.int32))
         selected = colors.select(self._count // 2)
-        most = _RELUCTANCE * order.most_affected
+        most = _RELUCTANCE * budget.most_affected
         # Counting across shards takes an exchange, which is saved if the limit is out of reach.
-        if most < store.size and sum((yield from gathered(store, len(selected)))) > most:
+        if most < store.size and sum((yield from all_gather(store, len(selected)))) > most:
             return None
         yield from self._color([selected], PATIENCE)
         return self._settle("update")
 
-    def recompute(self) -> Steps[Work]:
+    def recompute(self) -> Steps[UpdateStats]:
         waves, self._count = self.colors.restart()
-        lacking = max((yield from gathered(self.store, len(waves)))) - len(waves)
+        lacking = max((yield from all_gather(self.store, len(waves)))) - len(waves)
         yield from self._color([self.colors.nothing] * lacking + waves, FRESH_PATIENCE)
         return self._settle("recompute")
 
@@ -134,10 +135,10 @@ class Colors(State):
                 return
             vertices = colors.losers(vertices)
 
-    def _settle(self, strategy: str) -> Work:
+    def _settle(self, strategy: str) -> UpdateStats:
         colors = self.colors
         if colors.count() == 0:
-            return Work(strategy, 0, 0, self._rounds)
+            return UpdateStats(strategy, 0, 0, self._rounds)
         population = np.zeros(max(self._count, len(self._before)), np.int64)
         population[: len(self._before)] = self._before
         colors.recount(population)
@@ -148,4 +149,4 @@ class Colors(State):
                 colors.rename(stray, gap)
                 population[gap] = population[stray]
         self.population = population[:count]
-        return Work(strategy, colors.count(), colors.count_changed(), self._rounds)
+        return UpdateStats(strategy, colors.count(), colors.count_changed(), self._rounds)

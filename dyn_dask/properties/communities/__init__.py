@@ -9,8 +9,9 @@ import numpy as np
 from dyn_dask.errors import InputError, check_choice, check_seed
 from dyn_dask.properties.communities.covers import memberships
 from dyn_dask.properties.communities.state import Memberships
-from dyn_dask.properties.grouping import partition_distance
-from dyn_dask.properties.template import Host, Property, State
+from dyn_dask.properties.framework.grouping import partition_distance
+from dyn_dask.properties.framework.property import Property, TrackingGraph
+from dyn_dask.properties.framework.state import State
 from dyn_dask.store.store import Store
 
 SEEDINGS = ("propagation", "singletons")
@@ -35,6 +36,7 @@ class Communities(Property):
     (2, 0.889)
     """
 
+    _family = "Communities"
     _distance_name = "one less the adjusted Rand index"
     _shards = False
 
@@ -71,12 +73,12 @@ class Communities(Property):
     def __repr__(self) -> str:
         return f"Communities(overlapping={self._overlapping}, seed={self._seed})"
 
-    def _plan(self, host: Host) -> Callable[[Store], State]:
+    def _plan(self, graph: TrackingGraph) -> Callable[[Store], State]:
         keys = None
         if self._start is not None:
             labels, community = self._start
-            keys = len(community) + np.arange(len(host.vertices.label))  # The others are alone.
-            keys[host.vertices.require(labels, "start's vertex")[::-1]] = community[::-1]
+            keys = len(community) + np.arange(len(graph.vertices.label))  # The others are alone.
+            keys[graph.vertices.require(labels, "start's vertex")[::-1]] = community[::-1]
         return partial(
             Memberships,
             overlapping=self._overlapping,

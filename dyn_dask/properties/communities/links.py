@@ -16,7 +16,7 @@ from dyn_dask.store.pool import HUB, Adjacency
 _LOOKUP_COST = 8
 
 
-class Desk(NamedTuple):
+class Scratch(NamedTuple):
     """Scratch space, with a row for each thread. `links` and `marked` are clear between uses."""
 
     links: Array  # For each community.
@@ -24,81 +24,83 @@ class Desk(NamedTuple):
     marked: Array  # For each vertex.
 
     @classmethod
-    def empty(cls, threads: int, vertices: int, communities: int) -> "Desk":
+    def empty(cls, threads: int, vertices: int, communities: int) -> "Scratch":
         links = np.zeros((threads, communities), np.int64)
         listed = np.empty((threads, communities), np.int32)
         return cls(links, listed, np.zeros((threads, vertices), np.bool_))
 
 
 @helper
-def add_link(desk: Desk, count: int, community: int, weight: int) -> int:
+def add_link(scratch: Scratch, count: int, community: int, weight: int) -> int:
     """Returns how many communities are listed now."""
-    if desk.links[community] == 0:
-        desk.listed[count] = community
+    if scratch.links[community] == 0:
+        scratch.listed[count] = community
         count += 1
-    desk.links[community] += weight
+    scratch.links[community] += weight
     return count
 
 
 @helper
-def count_links(desk: Desk, edges: Adjacency, home: Array, v: int, count: int) -> int:
+def count_links(scratch: Scratch, edges: Adjacency, home: Array, v: int, count: int) -> int:
     for u in neighbors(edges, v):
         if u != v:
-            count = add_link(desk, count, home[u], 1)
+            count = add_link(scratch, count, home[u], 1)
     return count
 
 
 @helper
-def strongest_pull(desk: Desk, count: int, own: int) -> int:
+def strongest_pull(scratch: Scratch, count: int, own: int) -> int:
     """The most links into any one other community."""
     most = 0
-    for community in desk.listed[:count]:
+    for community in scratch.listed[:count]:
         if community != own:
-            most = max(most, desk.links[community])
+            most = max(most, scratch.links[community])
     return most
 
 
 @helper
-def clear_links(desk: Desk, count: int) -> None:
-    for community in desk.listed[:count]:
-        desk.links[community] = 0
+def clear_links(scratch: Scratch, count: int) -> None:
+    for community in scratch.listed[:count]:
+        scratch.links[community] = 0
 
 
 @helper
-def unmark(desk: Desk, edges: Adjacency, v: int) -> None:
+def unmark(scratch: Scratch, edges: Adjacency, v: int) -> None:
     for u in neighbors(edges, v):
-        desk.marked[u] = False
+        scratch.marked[u] = False
 
 
 @helper
-def marked_around(desk: Desk, edges: Adjacency, v: int, u: int) -> int:
+def marked_around(scratch: Scratch, edges: Adjacency, v: int, u: int) -> int:
     """How many of the marked neighbours of v are neighbours of u. It walks the shorter list."""
     count, long = 0, edges.block[u].degree
     if long > HUB and long > _LOOKUP_COST * edges.block[v].degree:
         for w in neighbors(edges, v):
-            count += desk.marked[w] and w != u and find(edges, u, w) != NO_SLOT
+            count += scratch.marked[w] and w != u and find(edges, u, w) != NO_SLOT
     else:
         for w in neighbors(edges, u):
-            count += desk.marked[w] & (w != u)
+            count += scratch.marked[w] & (w != u)
     return count
 
 
 @rare_helper
-def marked_triangles(desk: Desk, edges: Adjacency, v: int) -> int:
+def marked_triangles(scratch: Scratch, edges: Adjacency, v: int) -> int:
     """The edges among the marked neighbours of v, which are then unmarked."""
     count = 0
     for u in neighbors(edges, v):
-        if desk.marked[u]:
-            desk.marked[u] = False
-            count += marked_around(desk, edges, v, u)
+        if scratch.marked[u]:
+            scratch.marked[u] = False
+            count += marked_around(scratch, edges, v, u)
     return count
 
 
 @helper
-def triangles_within(desk: Desk, edges: Adjacency, home: Array, v: int, community: int) -> int:
+def triangles_within(
+    scratch: Scratch, edges: Adjacency, home: Array, v: int, community: int
+) -> int:
     for u in neighbors(edges, v):
-        desk.marked[u] = home[u] == community and u != v
-    return marked_triangles(desk, edges, v)
+        scratch.marked[u] = home[u] == community and u != v
+    return marked_triangles(scratch, edges, v)
 
 
 @helper

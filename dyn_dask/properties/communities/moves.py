@@ -13,7 +13,7 @@ from dyn_dask.parallel.intrinsics import fetch_add, prefetch
 from dyn_dask.parallel.jit import helper, kernel
 from dyn_dask.parallel.queues import Queue, flush, push
 from dyn_dask.parallel.team import Thread, barrier
-from dyn_dask.properties.communities.links import Desk
+from dyn_dask.properties.communities.links import Scratch
 from dyn_dask.properties.communities.partition import (
     NOWHERE,
     UNKNOWN,
@@ -24,7 +24,7 @@ from dyn_dask.properties.communities.partition import (
 )
 from dyn_dask.properties.communities.refine import most_permanent
 from dyn_dask.properties.communities.seeding import most_linked
-from dyn_dask.properties.journal import Journal, remember
+from dyn_dask.properties.framework.journal import Journal, remember
 from dyn_dask.store.adjacency import NO_SLOT, find, neighbors
 from dyn_dask.store.edits import NO_VERTEX, NetChanges
 from dyn_dask.store.pool import Adjacency
@@ -61,12 +61,14 @@ def play(
     partition: Partition,
     edges: Adjacency,
     support: Array,
-    desks: Desk,
+    scratches: Scratch,
     round: Round,
     waiting: Queue,
 ) -> None:
     """One round. The vertices for the next go to `waiting`, in any order."""
-    desk = Desk(desks.links[thread.rank], desks.listed[thread.rank], desks.marked[thread.rank])
+    scratch = Scratch(
+        scratches.links[thread.rank], scratches.listed[thread.rank], scratches.marked[thread.rank]
+    )
     member, step = partition.member, _CHUNK * thread.size
     for turn in range(TURNS):
         vertices = round.vertices[round.bounds[turn] : round.bounds[turn + 1]]
@@ -77,11 +79,11 @@ def play(
             for v in vertices[start : start + _CHUNK]:
                 partition.nudges[v] = 0
                 if round.rule == BY_PERMANENCE:
-                    member[v].wish = most_permanent(partition, edges, desk, v)
+                    member[v].wish = most_permanent(partition, edges, scratch, v)
                 else:
                     weighted = round.rule == BY_TRIANGLES
                     member[v].wish = most_linked(
-                        partition, edges, desk, support, weighted, v, round.salt
+                        partition, edges, scratch, support, weighted, v, round.salt
                     )
         barrier(thread)
         if thread.rank == 0:

@@ -12,7 +12,7 @@ from dyn_dask.parallel.intrinsics import stack_array
 from dyn_dask.parallel.jit import helper, kernel
 from dyn_dask.parallel.team import Thread
 from dyn_dask.properties.communities.links import (
-    Desk,
+    Scratch,
     clear_links,
     clustering,
     count_links,
@@ -36,42 +36,44 @@ def list_memberships(
     thread: Thread,
     partition: Partition,
     edges: Adjacency,
-    desks: Desk,
+    scratches: Scratch,
     vertices: Array,
     names: Array,
 ) -> None:
     """Fill in each vertex's row of `names` after the first, which is its home."""
-    desk = Desk(desks.links[thread.rank], desks.listed[thread.rank], desks.marked[thread.rank])
+    scratch = Scratch(
+        scratches.links[thread.rank], scratches.listed[thread.rank], scratches.marked[thread.rank]
+    )
     for start in range(_CHUNK * thread.rank, len(vertices), _CHUNK * thread.size):
         for i in range(start, min(start + _CHUNK, len(vertices))):
-            _choose(partition, edges, desk, vertices[i], names[i, 1:])
+            _choose(partition, edges, scratch, vertices[i], names[i, 1:])
 
 
 @helper
-def _choose(partition: Partition, edges: Adjacency, desk: Desk, v: int, names: Array) -> None:
+def _choose(partition: Partition, edges: Adjacency, scratch: Scratch, v: int, names: Array) -> None:
     home, degree = partition.home.value, partition.member[v].degree
     rivals, own = stack_array(WIDTH, np.int32), home[v]
-    count = count_links(desk, edges, home, v, 0)
-    found, inside = best_linked(desk, count, own, 1, rivals), desk.links[own]
+    count = count_links(scratch, edges, home, v, 0)
+    found, inside = best_linked(scratch, count, own, 1, rivals), scratch.links[own]
     # With so many links, a hub is sure to be visited before the community can vanish.
     fewest, taken, best = max(2, _FAIR_SHARE * inside, degree // EDGES_PER_NUDGE + 1), 0, 0
-    if found and inside and desk.links[rivals[0]] >= fewest:
+    if found and inside and scratch.links[rivals[0]] >= fewest:
         # Permanence is the share inside over the strongest pull, less the looseness of each link.
-        loose = inside * (1 - clustering(inside, triangles_at_home(partition, edges, desk, v)))
-        highest, passed_over = inside / (desk.links[rivals[0]] * degree) - loose / inside, 1
+        loose = inside * (1 - clustering(inside, triangles_at_home(partition, edges, scratch, v)))
+        highest, passed_over = inside / (scratch.links[rivals[0]] * degree) - loose / inside, 1
         for at in range(min(found, WIDTH - 1)):
-            links = desk.links[rivals[at]]
+            links = scratch.links[rivals[at]]
             if links < fewest:
                 break
-            triangles = triangles_within(desk, edges, home, v, rivals[at])
+            triangles = triangles_within(scratch, edges, home, v, rivals[at])
             if links + triangles < _BEYOND_CHANCE:
                 passed_over = max(passed_over, links)
                 continue
             inside, loose = inside + links, loose + links * (1 - clustering(links, triangles))
             names[taken], taken = partition.group[rivals[at]].name, taken + 1
-            pull = max(passed_over, desk.links[rivals[at + 1]] if at + 1 < found else 1)
+            pull = max(passed_over, scratch.links[rivals[at + 1]] if at + 1 < found else 1)
             score = inside / (pull * degree) - loose / inside
             if score > highest:
                 highest, best = score, taken
     names[best:] = NAMELESS
-    clear_links(desk, count)
+    clear_links(scratch, count)

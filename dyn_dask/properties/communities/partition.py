@@ -11,7 +11,7 @@ import numpy as np
 from dyn_dask.parallel.arrays import Array, grown
 from dyn_dask.parallel.jit import helper, kernel
 from dyn_dask.parallel.team import Thread
-from dyn_dask.properties.journal import Journal, remember
+from dyn_dask.properties.framework.journal import Journal, remember
 from dyn_dask.store.edits import NO_VERTEX
 
 NOWHERE, UNKNOWN, NAMELESS = -1, -1, -1

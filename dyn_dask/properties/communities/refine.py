@@ -11,7 +11,7 @@ from dyn_dask.parallel.intrinsics import stack_array
 from dyn_dask.parallel.jit import helper, kernel, rare_helper
 from dyn_dask.parallel.team import Thread
 from dyn_dask.properties.communities.links import (
-    Desk,
+    Scratch,
     add_link,
     clear_links,
     count_links,
@@ -33,13 +33,13 @@ _ROUNDING = 1e-12
 
 
 @helper
-def best_linked(desk: Desk, count: int, own: int, fewest: float, chosen: Array) -> int:
+def best_linked(scratch: Scratch, count: int, own: int, fewest: float, chosen: Array) -> int:
     """Fill `chosen` with other communities that have enough links, the most first."""
     found = 0
-    for community in desk.listed[:count]:
-        if community != own and desk.links[community] >= fewest:
+    for community in scratch.listed[:count]:
+        if community != own and scratch.links[community] >= fewest:
             at, found = found, min(found + 1, len(chosen))
-            while at and _before(desk, community, chosen[at - 1]):
+            while at and _before(scratch, community, chosen[at - 1]):
                 if at < len(chosen):
                     chosen[at] = chosen[at - 1]
                 at -= 1
@@ -49,64 +49,64 @@ def best_linked(desk: Desk, count: int, own: int, fewest: float, chosen: Array) 
 
 
 @helper
-def _before(desk: Desk, first: int, second: int) -> bool:
-    return (desk.links[first], second) > (desk.links[second], first)
+def _before(scratch: Scratch, first: int, second: int) -> bool:
+    return (scratch.links[first], second) > (scratch.links[second], first)
 
 
 @helper
-def most_permanent(partition: Partition, edges: Adjacency, desk: Desk, v: int) -> int:
+def most_permanent(partition: Partition, edges: Adjacency, scratch: Scratch, v: int) -> int:
     """Where v should go, or NOWHERE."""
     own, chosen = partition.home.value[v], stack_array(TRIED, np.int32)
-    count = count_links(desk, edges, partition.home.value, v, 0)
-    fewest = _NEARLY * max(desk.links[own], strongest_pull(desk, count, own))
-    found = best_linked(desk, count, own, fewest, chosen)
-    stranded = desk.links[own] == 0
-    clear_links(desk, count)
+    count = count_links(scratch, edges, partition.home.value, v, 0)
+    fewest = _NEARLY * max(scratch.links[own], strongest_pull(scratch, count, own))
+    found = best_linked(scratch, count, own, fewest, chosen)
+    stranded = scratch.links[own] == 0
+    clear_links(scratch, count)
     best, most = NOWHERE, _ROUNDING
     if stranded:  # Any neighbour's community is a better home than one with none.
         most = -np.inf
     for community in chosen[:found]:
-        gain = _gain(partition, edges, desk, v, community)
+        gain = _gain(partition, edges, scratch, v, community)
         if gain > most:
             best, most = community, gain
     return best
 
 
 @helper
-def triangles_at_home(partition: Partition, edges: Adjacency, desk: Desk, v: int) -> int:
+def triangles_at_home(partition: Partition, edges: Adjacency, scratch: Scratch, v: int) -> int:
     """Threads may fill in one count at once, since they find the same."""
     if partition.triangles[v] == UNKNOWN:
         home = partition.home.value
-        partition.triangles[v] = triangles_within(desk, edges, home, v, home[v])
+        partition.triangles[v] = triangles_within(scratch, edges, home, v, home[v])
     return partition.triangles[v]
 
 
 @rare_helper
-def _gain(partition: Partition, edges: Adjacency, desk: Desk, v: int, new: int) -> float:
+def _gain(partition: Partition, edges: Adjacency, scratch: Scratch, v: int, new: int) -> float:
     home, member = partition.home.value, partition.member
     old, degree = home[v], member[v].degree
     for u in neighbors(edges, v):
         if member[u].degree <= _HEAVY and (home[u] == old or home[u] == new):
-            triangles_at_home(partition, edges, desk, u)
-    before = triangles_at_home(partition, edges, desk, v)
-    after = triangles_within(desk, edges, home, v, new)
-    count = count_links(desk, edges, home, v, 0)
-    gain = permanence(desk.links[new], strongest_pull(desk, count, new), degree, after)
-    gain -= permanence(desk.links[old], strongest_pull(desk, count, old), degree, before)
-    clear_links(desk, count)
+            triangles_at_home(partition, edges, scratch, u)
+    before = triangles_at_home(partition, edges, scratch, v)
+    after = triangles_within(scratch, edges, home, v, new)
+    count = count_links(scratch, edges, home, v, 0)
+    gain = permanence(scratch.links[new], strongest_pull(scratch, count, new), degree, after)
+    gain -= permanence(scratch.links[old], strongest_pull(scratch, count, old), degree, before)
+    clear_links(scratch, count)
 
     for u in neighbors(edges, v):
-        desk.marked[u] = u != v
+        scratch.marked[u] = u != v
     for u in neighbors(edges, v):
         if u != v and member[u].degree <= _HEAVY:
-            gain += _neighbors_gain(partition, edges, desk, u, old, new)
-    unmark(desk, edges, v)
+            gain += _neighbors_gain(partition, edges, scratch, u, old, new)
+    unmark(scratch, edges, v)
     return gain
 
 
 @helper
 def _neighbors_gain(
-    partition: Partition, edges: Adjacency, desk: Desk, u: int, old: int, new: int
+    partition: Partition, edges: Adjacency, scratch: Scratch, u: int, old: int, new: int
 ) -> float:
     """What u gains when the vertex whose neighbours are marked goes from `old` to `new`."""
     home, degree = partition.home.value, partition.member[u].degree
@@ -114,14 +114,14 @@ def _neighbors_gain(
     if own == old or own == new:  # noqa: SIM109 (numba compares a tuple slowly)
         triangles = partition.triangles[u]
         for w in neighbors(edges, u):
-            shared += desk.marked[w] and home[w] == own and w != u
-    count = count_links(desk, edges, home, u, 0)
-    before = permanence(desk.links[own], strongest_pull(desk, count, own), degree, triangles)
-    count = add_link(desk, count, new, 1)
-    desk.links[old] -= 1
+            shared += scratch.marked[w] and home[w] == own and w != u
+    count = count_links(scratch, edges, home, u, 0)
+    before = permanence(scratch.links[own], strongest_pull(scratch, count, own), degree, triangles)
+    count = add_link(scratch, count, new, 1)
+    scratch.links[old] -= 1
     triangles += shared if own == new else -shared
-    after = permanence(desk.links[own], strongest_pull(desk, count, own), degree, triangles)
-    clear_links(desk, count)
+    after = permanence(scratch.links[own], strongest_pull(scratch, count, own), degree, triangles)
+    clear_links(scratch, count)
     return after - before
 
 
@@ -130,17 +130,19 @@ def list_permanence(
     thread: Thread,
     partition: Partition,
     edges: Adjacency,
-    desks: Desk,
+    scratches: Scratch,
     vertices: Array,
     scores: Array,
 ) -> None:
     """As the moves see it, from the counts that are kept."""
-    desk = Desk(desks.links[thread.rank], desks.listed[thread.rank], desks.marked[thread.rank])
+    scratch = Scratch(
+        scratches.links[thread.rank], scratches.listed[thread.rank], scratches.marked[thread.rank]
+    )
     home = partition.home.value
     for i in range(thread.rank, len(vertices), thread.size):
         v = vertices[i]
-        triangles = triangles_at_home(partition, edges, desk, v)
-        count = count_links(desk, edges, home, v, 0)
-        pull = strongest_pull(desk, count, home[v])
-        scores[i] = permanence(desk.links[home[v]], pull, partition.member[v].degree, triangles)
-        clear_links(desk, count)
+        triangles = triangles_at_home(partition, edges, scratch, v)
+        count = count_links(scratch, edges, home, v, 0)
+        pull = strongest_pull(scratch, count, home[v])
+        scores[i] = permanence(scratch.links[home[v]], pull, partition.member[v].degree, triangles)
+        clear_links(scratch, count)

@@ -18,7 +18,7 @@ from dyn_dask.parallel.arrays import Array
 from dyn_dask.parallel.jit import helper, kernel, slicing_helper
 from dyn_dask.parallel.team import Team, Thread
 from dyn_dask.properties.communities.links import (
-    Desk,
+    Scratch,
     add_link,
     clear_links,
     clustering,
@@ -45,20 +45,24 @@ def scores(team: Team, edges: Adjacency, vertex: Array, community: Array) -> Arr
     rows = rows[np.diff(rows, prepend=-1) != 0]
     cover = _Cover(np.searchsorted(rows >> 32, np.arange(size + 1)), rows.astype(np.int32))
     found = np.empty(size)
-    team.run(size, _score_all, edges, cover, Desk.empty(team.threads, size, len(names)), found)
+    team.run(size, _score_all, edges, cover, Scratch.empty(team.threads, size, len(names)), found)
     return found
 
 
 @kernel
-def _score_all(thread: Thread, edges: Adjacency, cover: _Cover, desks: Desk, found: Array) -> None:
-    desk = Desk(desks.links[thread.rank], desks.listed[thread.rank], desks.marked[thread.rank])
+def _score_all(
+    thread: Thread, edges: Adjacency, cover: _Cover, scratches: Scratch, found: Array
+) -> None:
+    scratch = Scratch(
+        scratches.links[thread.rank], scratches.listed[thread.rank], scratches.marked[thread.rank]
+    )
     for start in range(_CHUNK * thread.rank, len(found), _CHUNK * thread.size):
         for v in range(start, min(start + _CHUNK, len(found))):
-            found[v] = _score(edges, cover, desk, v)
+            found[v] = _score(edges, cover, scratch, v)
 
 
 @helper
-def _score(edges: Adjacency, cover: _Cover, desk: Desk, v: int) -> float:
+def _score(edges: Adjacency, cover: _Cover, scratch: Scratch, v: int) -> float:
     degree = inside = count = 0
     for u in neighbors(edges, v):
         if u != v:
@@ -67,18 +71,18 @@ def _score(edges: Adjacency, cover: _Cover, desk: Desk, v: int) -> float:
                 inside += 1
             else:
                 for community in _of(cover, u):
-                    count = add_link(desk, count, community, 1)
-    pull = max(1, strongest_pull(desk, count, -1))
-    clear_links(desk, count)
+                    count = add_link(scratch, count, community, 1)
+    pull = max(1, strongest_pull(scratch, count, -1))
+    clear_links(scratch, count)
     score = -1.0 if degree and not inside else 0.0
     for community in _of(cover, v):
         links, share = 0, 0.0
         for u in neighbors(edges, v):
             if u != v and _is_in(cover, u, community):
-                desk.marked[u] = True
+                scratch.marked[u] = True
                 links, share = links + 1, share + 1 / _shared(cover, u, v)
         if links:
-            looseness = 1 - clustering(links, marked_triangles(desk, edges, v))
+            looseness = 1 - clustering(links, marked_triangles(scratch, edges, v))
             score += share / (pull * degree) - looseness * share / inside
     return score
 

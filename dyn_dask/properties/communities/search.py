@@ -1,4 +1,4 @@
-"""`Search`: the partition, and the order in which the kernels improve it."""
+"""`LocalSearch`: the partition, and the order in which the kernels improve it."""
 
 from collections.abc import Callable
 from typing import Any
@@ -9,7 +9,7 @@ from dyn_dask.parallel.arrays import Array, sorted_distinct
 from dyn_dask.parallel.queues import Queue
 from dyn_dask.parallel.team import Team
 from dyn_dask.properties.communities import moves, overlap, refine, seeding
-from dyn_dask.properties.communities.links import Desk
+from dyn_dask.properties.communities.links import Scratch
 from dyn_dask.properties.communities.moves import BY_LINKS, BY_PERMANENCE, BY_TRIANGLES, Round
 from dyn_dask.properties.communities.partition import (
     NAMELESS,
@@ -18,7 +18,7 @@ from dyn_dask.properties.communities.partition import (
     list_members,
     regroup,
 )
-from dyn_dask.properties.journal import Journal
+from dyn_dask.properties.framework.journal import Journal
 from dyn_dask.store.edits import NO_VERTICES
 from dyn_dask.store.pool import Adjacency
 from dyn_dask.store.store import Store
@@ -31,7 +31,7 @@ _SPARE_IDS = 1024
 _WAITING = 2**30  # More nudges than any vertex needs.
 
 
-class Search:
+class LocalSearch:
     """`store` is undirected. No vertex has a home yet."""
 
     def __init__(self, store: Store, seed: int) -> None:
@@ -39,7 +39,7 @@ class Search:
         self.partition = Partition.empty()
         self._waiting = Queue.empty(np.int32, self.team.threads)
         self._support = np.zeros(0, np.int32)  # For each slot of the pool, while it is seeded.
-        self._desks = Desk.empty(self.team.threads, 0, 0)
+        self._scratches = Scratch.empty(self.team.threads, 0, 0)
         self.visited = Journal.empty(np.bool_)
         self.begin()
         ids = np.arange(store.size, dtype=np.int32)
@@ -58,7 +58,7 @@ class Search:
                 self.partition.extended(size),
                 self.visited.extended(size),
             )
-            self._desks = Desk.empty(self.team.threads, size, size)
+            self._scratches = Scratch.empty(self.team.threads, size, size)
             self._waiting, self._found = self._waiting.with_room(size), np.empty(size, np.int32)
 
     def group(self, vertices: Array, keys: Array) -> None:
@@ -123,7 +123,7 @@ class Search:
         return self.store.graph.outgoing
 
     def _run(self, visits: int, kernel: Callable[..., int | None], *args: Any) -> Any:
-        args = self.partition, self._edges, self._desks, *args
+        args = self.partition, self._edges, self._scratches, *args
         return self.team.run(_ITEMS_PER_VISIT * visits, kernel, *args)
 
     def _settle(self, vertices: Array, rule: int) -> None:
@@ -137,7 +137,7 @@ class Search:
                 break
             bounds = np.append(0, np.bincount(turns, minlength=moves.TURNS).cumsum())
             round = Round(vertices[turns.argsort(kind="stable")], bounds, rule, salt)
-            args = partition, self._edges, self._support, self._desks, round, self._waiting
+            args = partition, self._edges, self._support, self._scratches, round, self._waiting
             team.run(_ITEMS_PER_VISIT * len(vertices), moves.play, *args)
             vertices, self.rounds = self._take_waiting(), self.rounds + 1
         partition.nudges[vertices] = 0

@@ -8,7 +8,7 @@ from dyn_dask.parallel.arrays import Array, scatter
 from dyn_dask.parallel.jit import helper, kernel
 from dyn_dask.parallel.team import Thread, barrier
 from dyn_dask.properties.communities.links import (
-    Desk,
+    Scratch,
     add_link,
     clear_links,
     count_links,
@@ -33,29 +33,31 @@ def weigh_edges(
     thread: Thread,
     partition: Partition,
     edges: Adjacency,
-    desks: Desk,
+    scratches: Scratch,
     region: Array,
     support: Array,
 ) -> None:
     """Give each edge within the region one more than its triangles, and each that leaves it 0."""
-    desk = Desk(desks.links[thread.rank], desks.listed[thread.rank], desks.marked[thread.rank])
+    scratch = Scratch(
+        scratches.links[thread.rank], scratches.listed[thread.rank], scratches.marked[thread.rank]
+    )
     for start in range(_CHUNK * thread.rank, len(region), _CHUNK * thread.size):
         for v in region[start : start + _CHUNK]:
             prefetch_blocks(edges, neighbors(edges, v)[:_CHUNK], False)
             for u in neighbors(edges, v):
-                desk.marked[u] = u != v
+                scratch.marked[u] = u != v
             for slot in slots(edges, v):
                 u = edges.neighbor[slot]
                 within = u != v and partition.in_region[u]
-                support[slot] = 1 + marked_around(desk, edges, v, u) if within else 0
-            unmark(desk, edges, v)
+                support[slot] = 1 + marked_around(scratch, edges, v, u) if within else 0
+            unmark(scratch, edges, v)
 
 
 @helper
 def most_linked(
     partition: Partition,
     edges: Adjacency,
-    desk: Desk,
+    scratch: Scratch,
     support: Array,
     weighted: bool,
     v: int,
@@ -67,22 +69,22 @@ def most_linked(
         u = edges.neighbor[slot]
         weight = support[slot] if weighted else u != v
         if weight:
-            count, total = add_link(desk, count, home[u], weight), total + weight
-    best = _hardest_pull(partition, desk, count, home[v], degree, total, salt)
-    clear_links(desk, count)
+            count, total = add_link(scratch, count, home[u], weight), total + weight
+    best = _hardest_pull(partition, scratch, count, home[v], degree, total, salt)
+    clear_links(scratch, count)
     return best
 
 
 @helper
 def _hardest_pull(
-    partition: Partition, desk: Desk, count: int, own: int, volume: int, total: int, salt: int
+    partition: Partition, scratch: Scratch, count: int, own: int, volume: int, total: int, salt: int
 ) -> int:
     """Of the listed communities, for something in `own` with this volume and weight of links."""
     chance = total / max(1, partition.counts[VOLUME])
-    best, most = NOWHERE, desk.links[own] - chance * (partition.group[own].volume - volume)
-    for community in desk.listed[:count]:
-        if community != own and desk.links[community] > most:
-            pull = desk.links[community] - chance * partition.group[community].volume
+    best, most = NOWHERE, scratch.links[own] - chance * (partition.group[own].volume - volume)
+    for community in scratch.listed[:count]:
+        if community != own and scratch.links[community] > most:
+            pull = scratch.links[community] - chance * partition.group[community].volume
             pull -= 1e-9 * scatter(community ^ salt, 1 << 16)  # So that ties fall by chance.
             if pull > most:
                 best, most = community, pull
@@ -91,23 +93,30 @@ def _hardest_pull(
 
 @kernel
 def merge(
-    thread: Thread, partition: Partition, edges: Adjacency, desks: Desk, pieces: Array, again: Array
+    thread: Thread,
+    partition: Partition,
+    edges: Adjacency,
+    scratches: Scratch,
+    pieces: Array,
+    again: Array,
 ) -> int:
     """Merge pieces into others. Lists the communities to look at `again`, and returns how many."""
-    desk = Desk(desks.links[thread.rank], desks.listed[thread.rank], desks.marked[thread.rank])
+    scratch = Scratch(
+        scratches.links[thread.rank], scratches.listed[thread.rank], scratches.marked[thread.rank]
+    )
     home, group = partition.home.value, partition.group
     for piece in pieces[thread.rank :: thread.size]:
         count, size, v, volume = 0, 0, group[piece].head, group[piece].volume
         while v != NO_VERTEX:
-            count, v = count_links(desk, edges, home, v, count), partition.member[v].next
+            count, v = count_links(scratch, edges, home, v, count), partition.member[v].next
             size += 1
-        within, desk.links[piece] = desk.links[piece] // 2, 0
-        best = _hardest_pull(partition, desk, count, piece, volume, volume, 0)
+        within, scratch.links[piece] = scratch.links[piece] // 2, 0
+        best = _hardest_pull(partition, scratch, count, piece, volume, volume, 0)
         sparse = within < size * min(_SCRAP_EDGES, max(1.0, (size - 1) / 4))
         scrap = sparse and 2 * within < _SCRAP_SHARE * volume
-        strong = best != NOWHERE and (scrap or desk.links[best] >= _MERGE_AT * within)
+        strong = best != NOWHERE and (scrap or scratch.links[best] >= _MERGE_AT * within)
         group[piece].wish = best if strong else NOWHERE
-        clear_links(desk, count)
+        clear_links(scratch, count)
     barrier(thread)
     count = 0
     for piece in pieces[: len(pieces) * (thread.rank == 0)]:

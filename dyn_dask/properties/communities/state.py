@@ -13,13 +13,14 @@ from dyn_dask.parallel.arrays import Array
 from dyn_dask.properties.communities import scoring
 from dyn_dask.properties.communities.overlap import WIDTH
 from dyn_dask.properties.communities.partition import NAMELESS, NOWHERE
-from dyn_dask.properties.communities.search import Search, distinct
+from dyn_dask.properties.communities.search import LocalSearch, distinct
 from dyn_dask.properties.communities.undirected import follow, undirected
 from dyn_dask.properties.communities.verify import check_communities
-from dyn_dask.properties.inheritance import inherited_labels
-from dyn_dask.properties.journal import Journal, assign
-from dyn_dask.properties.steps import Steps, at_once
-from dyn_dask.properties.template import ADDED, REMOVED, UPDATED, Fault, Order, Rows, State, Work
+from dyn_dask.properties.framework.inheritance import inherited_labels
+from dyn_dask.properties.framework.journal import Journal, assign
+from dyn_dask.properties.framework.rows import ADDED, REMOVED, UPDATED, Rows
+from dyn_dask.properties.framework.state import Fault, State, UpdateBudget, UpdateStats
+from dyn_dask.properties.framework.steps import Steps, at_once
 from dyn_dask.store.edits import NO_VERTICES
 from dyn_dask.store.store import Store
 
@@ -37,13 +38,13 @@ class Memberships(State):
         # For each id a row of the communities that it is in, its home first.
         self.names = Journal.empty(np.int64).extended(self._width * store.size, NAMELESS)
         self._next_name = 0
-        self._search: Search | None = None
+        self._search: LocalSearch | None = None
 
     @property
-    def search(self) -> Search:
+    def search(self) -> LocalSearch:
         """It is built from the names after a restore or an undo."""
         if self._search is None:
-            self._search = search = Search(undirected(self.store), self._seed)
+            self._search = search = LocalSearch(undirected(self.store), self._seed)
             home = self.table[:, 0]
             vertices = np.flatnonzero(home != NAMELESS).astype(np.int32)
             search.group(vertices, home[vertices])
@@ -70,10 +71,10 @@ class Memberships(State):
         self._first_name = self._next_name
         self.search.begin()
 
-    def update(self, order: Order) -> Steps[Work | None]:
+    def update(self, budget: UpdateBudget) -> Steps[UpdateStats | None]:
         return at_once(self._improve(*self._take_batch())._replace(strategy="update"))
 
-    def recompute(self) -> Steps[Work]:
+    def recompute(self) -> Steps[UpdateStats]:
         return at_once(self._improve(self._take_batch()[0], self._everyone()))
 
     def undo(self) -> None:
@@ -133,7 +134,7 @@ class Memberships(State):
         self.search.begin()
         return self.search.take_batch()
 
-    def _improve(self, touched: Array, region: Array) -> Work:
+    def _improve(self, touched: Array, region: Array) -> UpdateStats:
         search = self.search
         if len(region):
             touched = distinct(touched, region, search.seed(region, self._propagate))
@@ -154,7 +155,7 @@ class Memberships(State):
         row, place = np.nonzero(names != self.table[vertices])
         self.team.alone(assign, self.names, vertices[row] * self._width + place, names[row, place])
         changed = len(self.changed_rows()["change"]) if self._width > 1 else len(row)
-        return Work("recompute", len(vertices), changed, search.rounds)
+        return UpdateStats("recompute", len(vertices), changed, search.rounds)
 
     def _name_new_communities(self, vertices: Array, region: Array) -> None:
         """Those of the region have been dissolved, so their names are free to be inherited."""

@@ -8,11 +8,11 @@ import numpy as np
 from dyn_dask.parallel.arrays import Array
 from dyn_dask.properties.communities import scoring
 from dyn_dask.properties.communities.partition import NAMELESS
-from dyn_dask.properties.communities.search import Search
-from dyn_dask.properties.template import Fault
+from dyn_dask.properties.communities.search import LocalSearch
+from dyn_dask.properties.framework.state import Fault
 
 
-def check_communities(search: Search, table: Array) -> Fault | None:
+def check_communities(search: LocalSearch, table: Array) -> Fault | None:
     partition, alive = search.partition, search.store.alive
     listed = np.flatnonzero((table != NAMELESS).any(axis=1))
     vertices = np.flatnonzero(alive).astype(np.int32)

@@ -3,8 +3,9 @@
 from collections.abc import Callable
 
 from dyn_dask.properties.components.state import ComponentForest
-from dyn_dask.properties.grouping import Grouping
-from dyn_dask.properties.template import Host, State
+from dyn_dask.properties.framework.grouping import Grouping
+from dyn_dask.properties.framework.property import TrackingGraph
+from dyn_dask.properties.framework.state import State
 from dyn_dask.store.store import Store
 
 
@@ -22,11 +23,12 @@ class Components(Grouping):
     (2, [True, False])
     """
 
+    _family = "Components"
     _break_even = 0.1
 
     def __init__(self) -> None:
         super().__init__()
         self._name = "cc"
 
-    def _plan(self, host: Host) -> Callable[[Store], State]:
+    def _plan(self, graph: TrackingGraph) -> Callable[[Store], State]:
         return ComponentForest

@@ -9,7 +9,7 @@ import numpy as np
 from dyn_dask.parallel.arrays import Array
 from dyn_dask.parallel.jit import helper, kernel
 from dyn_dask.parallel.team import Thread
-from dyn_dask.properties.forest.rooted import FREE, Forest, attach
+from dyn_dask.properties.framework.forest.rooted import FREE, Forest, attach
 from dyn_dask.store.adjacency import neighbors
 from dyn_dask.store.edits import NO_VERTEX
 from dyn_dask.store.kernels import Topology

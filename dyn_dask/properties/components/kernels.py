@@ -10,7 +10,7 @@ from dyn_dask.parallel.arrays import Array
 from dyn_dask.parallel.intrinsics import prefetch, stack_array
 from dyn_dask.parallel.jit import helper, kernel
 from dyn_dask.parallel.team import Thread, share
-from dyn_dask.properties.forest.rooted import (
+from dyn_dask.properties.framework.forest.rooted import (
     JOURNALLED,
     Forest,
     attach,
@@ -21,7 +21,7 @@ from dyn_dask.properties.forest.rooted import (
     remember,
     successor,
 )
-from dyn_dask.properties.forest.split import AHEAD
+from dyn_dask.properties.framework.forest.split import AHEAD
 from dyn_dask.store.adjacency import neighbors, prefetch_blocks
 from dyn_dask.store.edits import NO_VERTEX
 from dyn_dask.store.kernels import Topology
@@ -44,7 +44,9 @@ def take_visits(thread: Thread, forest: Forest, visits: Array, root: int, parent
 
 
 @kernel
-def mend_nearby(thread: Thread, forest: Forest, graph: Topology, cuts: Array, queue: Array) -> int:
+def find_replacements_nearby(
+    thread: Thread, forest: Forest, graph: Topology, cuts: Array, queue: Array
+) -> int:
     """Replace deleted key edges where that is quick. Moves the others to the front of `cuts`."""
     children, left = stack_array(AHEAD, np.int32), 0
     for start in range(0, len(cuts), AHEAD):

@@ -3,15 +3,15 @@
 import numpy as np
 
 from dyn_dask.parallel.arrays import Array
-from dyn_dask.properties.breadth_first import breadth_first
 from dyn_dask.properties.components import banded, kernels
-from dyn_dask.properties.forest.plant import adopt_children
-from dyn_dask.properties.forest.rooted import FREE
-from dyn_dask.properties.forest.state import KeyForest
-from dyn_dask.properties.grouping import changed_component_rows, component_rows
-from dyn_dask.properties.inheritance import NO_LABEL, inherited_labels
-from dyn_dask.properties.steps import Steps
-from dyn_dask.properties.template import Rows, count_changed_rows
+from dyn_dask.properties.framework.breadth_first import breadth_first
+from dyn_dask.properties.framework.forest.build import adopt_children
+from dyn_dask.properties.framework.forest.rooted import FREE
+from dyn_dask.properties.framework.forest.state import KeyForest
+from dyn_dask.properties.framework.grouping import changed_component_rows, component_rows
+from dyn_dask.properties.framework.inheritance import NO_LABEL, inherited_labels
+from dyn_dask.properties.framework.rows import Rows, count_changed_rows
+from dyn_dask.properties.framework.steps import Steps
 from dyn_dask.store.edits import NO_VERTEX
 
 
@@ -34,10 +34,10 @@ class ComponentForest(KeyForest):
         return changed_component_rows(self.store, self.label, old["vertex"], old["label"])
 
     def _cuts(self, keys: Array, new: Array) -> Array:
-        if self.store.shards > 1 or len(keys) == 0:  # Mending nearby takes the edges of any vertex.
+        if self.store.shards > 1 or len(keys) == 0:  # The search needs any vertex's edges.
             return keys
         args = self.forest, self.store.graph, keys, self.queue
-        return keys[: self.team.alone(kernels.mend_nearby, *args)]
+        return keys[: self.team.alone(kernels.find_replacements_nearby, *args)]
 
     def _count_changes(self) -> int:
         count = self.team.alone(kernels.list_relabelled, self.forest, self.store.size, self.queue)
@@ -56,7 +56,7 @@ class ComponentForest(KeyForest):
             adopt_children(team, forest, parents)
         loose = np.flatnonzero(forest.label[:size] != root).astype(np.int32)
         forest.loose[loose] = True
-        yield from self._mend(loose, len(loose))
+        yield from self._find_replacements(loose, len(loose))
 
     def _restore_labels(self, old: Array) -> None:
         forest = self.forest

@@ -3,9 +3,14 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
+from dyn_dask.properties.framework.property import (
+    TrackingGraph,
+    refuse_negative_edges,
+    refuse_negative_events,
+)
+from dyn_dask.properties.framework.rule import ONE, WEIGHT
+from dyn_dask.properties.framework.state import State
 from dyn_dask.properties.pagerank.family import IterativeProperty
-from dyn_dask.properties.rule import ONE, WEIGHT
-from dyn_dask.properties.template import Host, State, refuse_negative_edges, refuse_negative_events
 from dyn_dask.store.batch import Batch
 from dyn_dask.store.store import Store
 
@@ -32,6 +37,7 @@ class PageRank(IterativeProperty):
     0      c  0.574
     """
 
+    _family = "PageRank"
     strength = staticmethod(ONE.function)
 
     def __init__(
@@ -55,10 +61,10 @@ class PageRank(IterativeProperty):
     def __repr__(self) -> str:
         return f"{super().__repr__()[:-1]}, weighted={self._weighted})"
 
-    def _plan(self, host: Host) -> Callable[[Store], State]:
+    def _plan(self, graph: TrackingGraph) -> Callable[[Store], State]:
         if self._weighted:
-            refuse_negative_edges(host, _NO_NEGATIVES)
-        return super()._plan(host)
+            refuse_negative_edges(graph, _NO_NEGATIVES)
+        return super()._plan(graph)
 
     def _options(self) -> dict[str, Any]:
         return super()._options() | {"weighted": self._weighted}

@@ -12,11 +12,12 @@ import numpy as np
 
 from dyn_dask.errors import InputError
 from dyn_dask.parallel.arrays import Array
+from dyn_dask.properties.framework.property import Property, TrackingGraph
+from dyn_dask.properties.framework.rule import Function, rule_for
+from dyn_dask.properties.framework.state import State
 from dyn_dask.properties.pagerank.personalization import Personalization
 from dyn_dask.properties.pagerank.phases import Goal
 from dyn_dask.properties.pagerank.state import Ranking
-from dyn_dask.properties.rule import Function, rule_for
-from dyn_dask.properties.template import Host, Property, State
 from dyn_dask.store.batch import Batch
 from dyn_dask.store.store import Store
 
@@ -42,6 +43,7 @@ class IterativeProperty(Property):
     2
     """
 
+    _family = "IterativeProperty"
     _distance_name = "the L1 distance"
 
     def __init__(
@@ -101,9 +103,9 @@ class IterativeProperty(Property):
     def __repr__(self) -> str:
         return f"{type(self).__name__}(damping={self._damping}, tol={self._tol})"
 
-    def _plan(self, host: Host) -> Callable[[Store], State]:
+    def _plan(self, graph: TrackingGraph) -> Callable[[Store], State]:
         rule = rule_for(self, "strength", 1, _as_strength)
-        favored = self._favoring.favored(host.vertices) if self._favoring else None
+        favored = self._favoring.favored(graph.vertices) if self._favoring else None
         return partial(
             Ranking,
             goal=Goal(self._damping, self._tol),

@@ -13,13 +13,13 @@ import numpy as np
 
 from dyn_dask.errors import InputError
 from dyn_dask.parallel.arrays import Array
+from dyn_dask.properties.framework.steps import Steps, from_all
 from dyn_dask.properties.pagerank.push import Effort
 from dyn_dask.properties.pagerank.walk import ROUNDING, UNIT_ROUNDOFF
-from dyn_dask.properties.steps import Steps, from_all
 
 if TYPE_CHECKING:
-    from dyn_dask.properties.pagerank.device import DeviceWalk
-    from dyn_dask.properties.pagerank.host import HostWalk
+    from dyn_dask.properties.pagerank.cpu import CpuWalk
+    from dyn_dask.properties.pagerank.gpu import GpuWalk
 
 # Pushing gives up on reaching one vertex in this many, or on doing a part in this many of a sweep's
 # work. It is always allowed what takes a fraction of a millisecond.
@@ -62,7 +62,7 @@ class Outcome(NamedTuple):
     first_move: float = math.inf  # How far the first sweep moved the normalised ranks.
 
 
-def pushed(walk: HostWalk | DeviceWalk, goal: Goal, sums: Sums) -> Steps[Outcome]:
+def pushed(walk: CpuWalk | GpuWalk, goal: Goal, sums: Sums) -> Steps[Outcome]:
     """Push until little is left, unless sweeping would be quicker."""
     # A residual that is left counts twice in the slack.
     store, allowed = walk.store, goal.allowed_slack(sums.total) / 2
@@ -93,15 +93,15 @@ def pushed(walk: HostWalk | DeviceWalk, goal: Goal, sums: Sums) -> Steps[Outcome
     return Outcome(None, rounds)
 
 
-def _pass_on(walk: HostWalk | DeviceWalk, left: float) -> Steps[tuple[float, float, float]]:
-    """Send the mirrors' residuals to their owners.
+def _pass_on(walk: CpuWalk | GpuWalk, left: float) -> Steps[tuple[float, float, float]]:
+    """Send the ghosts' residuals to their owners.
 
     Returns what all shards have left and what they have sent, and the rounding here.
     """
-    mirrors, amounts = walk.take_mirrors()
-    owners, sent = np.where(amounts != 0, walk.store.owners[mirrors], -1), np.abs(amounts).sum()
+    ghosts, amounts = walk.take_ghosts()
+    owners, sent = np.where(amounts != 0, walk.store.owners[ghosts], -1), np.abs(amounts).sum()
     inbox = yield {
-        shard: (left, float(sent), mirrors[owners == shard], amounts[owners == shard])
+        shard: (left, float(sent), ghosts[owners == shard], amounts[owners == shard])
         for shard in range(walk.store.shards)
     }
     assert inbox
@@ -109,7 +109,7 @@ def _pass_on(walk: HostWalk | DeviceWalk, left: float) -> Steps[tuple[float, flo
     return sum(mail[0] for mail in inbox), sum(mail[1] for mail in inbox), rounding
 
 
-def _account(walk: HostWalk | DeviceWalk, sums: Sums, left: float) -> Steps[Sums]:
+def _account(walk: CpuWalk | GpuWalk, sums: Sums, left: float) -> Steps[Sums]:
     """Give up the residuals for slack, and tell every shard the new ranks."""
     gains = [walk.end_push()]
     if walk.store.shards > 1:
@@ -126,7 +126,7 @@ def _account(walk: HostWalk | DeviceWalk, sums: Sums, left: float) -> Steps[Sums
     return sums._replace(total=total, slack=slack, peak=peak)
 
 
-def swept(walk: HostWalk | DeviceWalk, goal: Goal, total: float, farthest: float) -> Steps[Outcome]:
+def swept(walk: CpuWalk | GpuWalk, goal: Goal, total: float, farthest: float) -> Steps[Outcome]:
     """Sweep ranks that sum to `total`, unless the first round moves them over `farthest`."""
     store, damping, volume, teleports = (
         walk.store,
@@ -142,7 +142,7 @@ def swept(walk: HostWalk | DeviceWalk, goal: Goal, total: float, farthest: float
         repeats = max(1, min(_EXCHANGE_WORK // volume, _MOST_INNER_SWEEPS))
 
     def run(step: Callable[[float], Array], argument: float, repeats: int) -> Steps[list[float]]:
-        """The sums of all shards. The mirrors' shares are then up to date."""
+        """The sums of all shards. The ghosts' shares are then up to date."""
         if mine is None:
             return step(argument).tolist()
         told = walk.read(mine, shares=False) if repeats > 1 else None

@@ -11,9 +11,9 @@ import numpy as np
 from dyn_dask.parallel.arrays import Array
 from dyn_dask.parallel.jit import helper, kernel
 from dyn_dask.parallel.team import Thread
-from dyn_dask.properties.journal import remember
+from dyn_dask.properties.framework.journal import remember
+from dyn_dask.properties.framework.rule import evaluate
 from dyn_dask.properties.pagerank.walk import ROUNDING, UNIT_ROUNDOFF, Walk, fraction_of
-from dyn_dask.properties.rule import evaluate
 from dyn_dask.store.adjacency import prefetch_neighbors, slots
 from dyn_dask.store.edits import NetChanges
 from dyn_dask.store.kernels import Topology, owns

@@ -2,7 +2,7 @@
 //
 // A sweep pulls every vertex's inflow in one launch, and sets the ranks in the next.
 typedef double Value;
-#include "../journal.cuh"
+#include "../framework/journal.cuh"
 
 constexpr double UNIT_ROUNDOFF = 1.0 / (1ULL << 53);
 

@@ -14,29 +14,21 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from dyn_dask.parallel.arrays import Array
-from dyn_dask.properties.pagerank.host import HostWalk, far_moved
+from dyn_dask.properties.framework.rows import REMOVED, Rows, vertex_changes
+from dyn_dask.properties.framework.rule import ONE, Rule
+from dyn_dask.properties.framework.state import UNLIMITED, Fault, State, UpdateBudget, UpdateStats
+from dyn_dask.properties.framework.steps import Steps, agreed
+from dyn_dask.properties.pagerank.cpu import CpuWalk, far_moved
 from dyn_dask.properties.pagerank.phases import Goal, Sums, pushed, swept
 from dyn_dask.properties.pagerank.verify import check_residual
 from dyn_dask.properties.pagerank.walk import ROUNDING
-from dyn_dask.properties.rule import ONE, Rule
-from dyn_dask.properties.steps import Steps, agreed
-from dyn_dask.properties.template import (
-    REMOVED,
-    UNLIMITED,
-    Fault,
-    Order,
-    Rows,
-    State,
-    Work,
-    vertex_changes,
-)
 
 if TYPE_CHECKING:
-    from dyn_dask.properties.pagerank.device import DeviceWalk
+    from dyn_dask.properties.pagerank.gpu import GpuWalk
 
 
 class Ranking(State):
-    walk: HostWalk | DeviceWalk
+    walk: CpuWalk | GpuWalk
 
     def __init__(
         self,
@@ -50,11 +42,11 @@ class Ranking(State):
         super().__init__(store)
         self._goal, self._threshold, self._rule, self.sums = goal, threshold, rule, Sums()
         if store.on_gpu:
-            from dyn_dask.properties.pagerank.device import DeviceWalk
+            from dyn_dask.properties.pagerank.gpu import GpuWalk
 
-            self.walk = DeviceWalk(store, rule.name != ONE.name, goal.damping)
+            self.walk = GpuWalk(store, rule.name != ONE.name, goal.damping)
         else:
-            self.walk = HostWalk(store, rule, goal.damping)
+            self.walk = CpuWalk(store, rule, goal.damping)
         self._stale = False  # Whether shares and fractions have to be worked out again.
         self._unbooked = 0.0  # What restored shares may add to the slack, once they are pushed.
         self._cold_move = math.inf  # How far the ranks moved in the first sweep from scratch.
@@ -70,17 +62,17 @@ class Ranking(State):
         self._before, self._rounds = self.sums, 0
         self._first_ranks: tuple[Array, Array] | None = None  # Of those that come or go.
 
-    def follow(self, order: Order) -> Steps[Work]:
+    def follow(self, budget: UpdateBudget) -> Steps[UpdateStats]:
         added, removed = self.store.vertex_changes.added, self.store.vertex_changes.removed
         if len(added) or len(removed):
             vertices = np.concatenate([added, removed], dtype=np.int32)
             teleports = np.zeros(len(vertices))
-            teleports[: len(added)] = 1.0 if order.news is None else order.news
+            teleports[: len(added)] = 1.0 if budget.news is None else budget.news
             self.walk.set_teleports(vertices, teleports)
             self._first_ranks = vertices, self.sums.scale * teleports
-        return super().follow(order)
+        return super().follow(budget)
 
-    def update(self, order: Order) -> Steps[Work | None]:
+    def update(self, budget: UpdateBudget) -> Steps[UpdateStats | None]:
         if not self._stale:
             self._give_first_ranks()
             booked = self.sums._replace(slack=self.sums.slack + self._unbooked)
@@ -91,10 +83,10 @@ class Ranking(State):
         if self._stale or self.store.shards > 1:
             self._give_first_ranks()
         # Left to choose, start cold if the first sweep shows that to be nearer.
-        sums = yield from self._sweep(may_give_up=order.most_affected < UNLIMITED)
+        sums = yield from self._sweep(may_give_up=budget.most_affected < UNLIMITED)
         return sums and self._settle("update", sums)
 
-    def recompute(self) -> Steps[Work]:
+    def recompute(self) -> Steps[UpdateStats]:
         self.walk.restart(cold=True)
         sums = yield from self._sweep(may_give_up=False)
         assert sums
@@ -175,7 +167,7 @@ class Ranking(State):
         # A new sum moves the normalised ranks that were not touched, but seldom that far.
         return before, now, self._threshold, self.sums.peak * abs(now - before) > self._threshold
 
-    def _settle(self, strategy: str, sums: Sums) -> Work:
+    def _settle(self, strategy: str, sums: Sums) -> UpdateStats:
         self.sums, self._unbooked = sums, 0.0
         changed = self.walk.count_moved(*self._what_is_far())
-        return Work(strategy, self.walk.count(), changed, self._rounds)
+        return UpdateStats(strategy, self.walk.count(), changed, self._rounds)

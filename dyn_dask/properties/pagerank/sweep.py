@@ -9,8 +9,8 @@ from dyn_dask.parallel.arrays import Array
 from dyn_dask.parallel.intrinsics import gathered_sum
 from dyn_dask.parallel.jit import helper, kernel
 from dyn_dask.parallel.team import Thread, share
+from dyn_dask.properties.framework.rule import evaluate
 from dyn_dask.properties.pagerank.walk import RUN, Walk, add_exactly, fraction_of
-from dyn_dask.properties.rule import evaluate
 from dyn_dask.store.adjacency import prefetch_onward
 from dyn_dask.store.kernels import Topology, owns
 from dyn_dask.store.pool import Adjacency

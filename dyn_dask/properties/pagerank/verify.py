@@ -7,10 +7,10 @@ It shrinks every distance by the damping, which turns that move into a bound on 
 import numpy as np
 
 from dyn_dask.parallel.arrays import Array
+from dyn_dask.properties.framework.rule import evaluated
+from dyn_dask.properties.framework.state import Fault
+from dyn_dask.properties.framework.steps import Steps, from_all
 from dyn_dask.properties.pagerank.walk import UNIT_ROUNDOFF
-from dyn_dask.properties.rule import evaluated
-from dyn_dask.properties.steps import Steps, from_all
-from dyn_dask.properties.template import Fault
 from dyn_dask.store.pool import Adjacency
 from dyn_dask.store.store import Store, walk
 

@@ -16,8 +16,8 @@ from dyn_dask.errors import InputError
 from dyn_dask.parallel.arrays import Array, grown
 from dyn_dask.parallel.intrinsics import GATHERED
 from dyn_dask.parallel.jit import helper
-from dyn_dask.properties.journal import Journal
-from dyn_dask.properties.rule import evaluate
+from dyn_dask.properties.framework.journal import Journal
+from dyn_dask.properties.framework.rule import evaluate
 from dyn_dask.store.adjacency import slots
 from dyn_dask.store.pool import Adjacency
 

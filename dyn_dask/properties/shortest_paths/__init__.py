@@ -5,11 +5,16 @@ from numbers import Integral
 from typing import Any
 
 from dyn_dask.errors import InputError
+from dyn_dask.properties.framework.property import (
+    TrackingGraph,
+    refuse_negative_edges,
+    refuse_negative_events,
+)
+from dyn_dask.properties.framework.state import State
 from dyn_dask.properties.shortest_paths.family import PathProperty
 from dyn_dask.properties.shortest_paths.rule import HOPS, WEIGHTS
 from dyn_dask.properties.shortest_paths.state import PathTree
 from dyn_dask.properties.shortest_paths.tree import ASYNCHRONY
-from dyn_dask.properties.template import Host, State, refuse_negative_edges, refuse_negative_events
 from dyn_dask.store.batch import Batch
 from dyn_dask.store.columns import Label
 from dyn_dask.store.store import Store
@@ -34,6 +39,7 @@ class ShortestPaths(PathProperty):
     1.0
     """
 
+    _family = "ShortestPaths"
     column = "distance"
     extend = staticmethod(WEIGHTS.function)
     distance = PathProperty.value
@@ -60,10 +66,10 @@ class ShortestPaths(PathProperty):
         hops = "" if self._weighted else ", weighted=False"
         return f"ShortestPaths(source={self._source!r}{hops})"
 
-    def _plan(self, host: Host) -> Callable[[Store], State]:
-        make = super()._plan(host)
+    def _plan(self, graph: TrackingGraph) -> Callable[[Store], State]:
+        make = super()._plan(graph)
         if self._weighted:
-            refuse_negative_edges(host, _NO_NEGATIVES)
+            refuse_negative_edges(graph, _NO_NEGATIVES)
         return make
 
     def _options(self) -> dict[str, Any]:

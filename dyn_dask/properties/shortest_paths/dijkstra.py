@@ -10,7 +10,7 @@ from dyn_dask.parallel.intrinsics import prefetch
 from dyn_dask.parallel.jit import helper, kernel
 from dyn_dask.parallel.queues import Queue, flush, push
 from dyn_dask.parallel.team import Thread
-from dyn_dask.properties.rule import evaluate
+from dyn_dask.properties.framework.rule import evaluate
 from dyn_dask.properties.shortest_paths.tree import Tree, publish, remember
 from dyn_dask.store.adjacency import prefetch_blocks, prefetch_neighbors, slots
 from dyn_dask.store.kernels import Topology, owns
@@ -26,7 +26,7 @@ class Heap(NamedTuple):
 
 @kernel
 def drain(thread: Thread, tree: Tree, graph: Topology, border: Queue, heap: Heap) -> None:
-    """Empty the frontier. Improved mirrors go to `border`."""
+    """Empty the frontier. Improved ghosts go to `border`."""
     waiting, size = tree.frontier.waiting, 0
     for v in waiting.items[: waiting.counts[0]]:
         if owns(graph, v):

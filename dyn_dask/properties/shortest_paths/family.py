@@ -13,11 +13,13 @@ import numpy as np
 
 from dyn_dask.errors import InputError
 from dyn_dask.parallel.arrays import Array
-from dyn_dask.properties.rule import rule_for
+from dyn_dask.properties.framework.property import Property, TrackingGraph
+from dyn_dask.properties.framework.rows import Rows
+from dyn_dask.properties.framework.rule import rule_for
+from dyn_dask.properties.framework.state import State
 from dyn_dask.properties.shortest_paths.rule import as_distance
 from dyn_dask.properties.shortest_paths.state import PathTree
 from dyn_dask.properties.shortest_paths.tree import ASYNCHRONY
-from dyn_dask.properties.template import Host, Property, Rows, State
 from dyn_dask.store.batch import Batch
 from dyn_dask.store.columns import Label, is_scalar, label_column
 from dyn_dask.store.store import Store
@@ -49,6 +51,7 @@ class PathProperty(Property):
     column: str = "value"
     """The name of the value's column."""
 
+    _family = "PathProperty"
     _vertex_columns = ("vertex", "parent")
     _optional_columns = ("parent",)
     _asynchrony = ASYNCHRONY
@@ -89,7 +92,7 @@ class PathProperty(Property):
     def __repr__(self) -> str:
         return f"{type(self).__name__}(source={self._source!r})"
 
-    def _plan(self, host: Host) -> Callable[[Store], State]:
+    def _plan(self, graph: TrackingGraph) -> Callable[[Store], State]:
         kind = type(self).__name__
         if self.better not in (min, max):
             raise InputError(f"{kind}.better is {self.better!r}; make it min or max")
@@ -105,7 +108,7 @@ class PathProperty(Property):
             )
         self._worst = float(worst)
         rule = rule_for(self, "extend", 2, as_distance, sign, self._worst)
-        source = host.vertices.id_of(self._source, "source")
+        source = graph.vertices.id_of(self._source, "source")
         return partial(
             PathTree,
             source=source,

@@ -5,7 +5,7 @@
 // those that are least. `commit` writes both. Only a vertex that strictly improves gets a new
 // parent, which keeps the parents free of cycles, with zero weights too.
 typedef double Value;
-#include "../journal.cuh"
+#include "../framework/journal.cuh"
 
 constexpr int NO_VERTEX = -1, NO_BIDDER = 0x7fffffff;
 // A frontier up to this size is expanded whole, as it does not fill the GPU anyway.
@@ -23,7 +23,7 @@ struct Tree {
     Span<int> queued;
     Span<int> waiting;     // The next frontier.
     Span<int> on_border;
-    Span<int> border;      // The mirrors that have improved.
+    Span<int> border;      // The ghosts that have improved.
     Span<u64> counts;
     Span<double> sum;      // Of the frontier's distances.
     i64 hops;
@@ -152,11 +152,11 @@ KERNEL commit(Tree tree, Graph graph, Span<int> frontier) {
     contribute(tree.sum[0], sum);
 }
 
-KERNEL leave_border(Tree tree, Span<int> mirrors) {
-    for (i64 i : each(mirrors.size)) tree.on_border[mirrors[i]] = 0;
+KERNEL leave_border(Tree tree, Span<int> ghosts) {
+    for (i64 i : each(ghosts.size)) tree.on_border[ghosts[i]] = 0;
 }
 
-// Give mirrors the values that their owners have settled on.
+// Give ghosts the values that their owners have settled on.
 KERNEL adopt(Tree tree, Span<int> vertices, Span<double> distances, Span<int> parents) {
     for (i64 i : each(vertices.size)) hang(tree, vertices[i], distances[i], parents[i]);
 }

@@ -30,7 +30,7 @@ from dyn_dask.parallel.queues import (
     take_back,
 )
 from dyn_dask.parallel.team import Thread, lock, share
-from dyn_dask.properties.rule import evaluate
+from dyn_dask.properties.framework.rule import evaluate
 from dyn_dask.properties.shortest_paths.select import CHANGES_AHEAD
 from dyn_dask.properties.shortest_paths.tree import Tree, offer, publish, remember
 from dyn_dask.store.adjacency import VERTICES_AHEAD, prefetch_blocks, prefetch_neighbors, slots
@@ -53,7 +53,7 @@ def expand(
 ) -> int:
     """Run rounds while `credit[0]` lasts and up to `most` have changed, and return how many.
 
-    Improved mirrors go to `border`.
+    Improved ghosts go to `border`.
     """
     near, found = stack_array(CHUNK, np.int32), stack_array(CHUNK, np.int32)
     rounds = 0
@@ -163,7 +163,7 @@ def list_entries(thread: Thread, node: Array, vertices: Array, entries: Array) -
 
 @kernel
 def adopt(thread: Thread, tree: Tree, entries: Array) -> None:
-    """Give mirrors the values that their owners have settled on."""
+    """Give ghosts the values that their owners have settled on."""
     start, stop = share(thread, len(entries))
     for i in range(start, stop):
         prefetch(tree.node, entries[min(i + CHANGES_AHEAD, stop - 1)].vertex)

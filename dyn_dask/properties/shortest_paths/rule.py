@@ -3,7 +3,7 @@
 import numpy as np
 
 from dyn_dask.errors import InputError
-from dyn_dask.properties.rule import Function, built_in
+from dyn_dask.properties.framework.rule import Function, built_in
 
 
 def as_distance(extend: Function, where: str, sign: float, unreached: float) -> Function:

@@ -16,7 +16,7 @@ from dyn_dask.parallel.intrinsics import fetch_add, prefetch, stack_array
 from dyn_dask.parallel.jit import helper, kernel
 from dyn_dask.parallel.queues import CHUNK, claim, length, next_round, take_back
 from dyn_dask.parallel.team import Thread, share
-from dyn_dask.properties.rule import evaluate
+from dyn_dask.properties.framework.rule import evaluate
 from dyn_dask.properties.shortest_paths.tree import Tree, cut, offer, publish
 from dyn_dask.store.adjacency import (
     VERTICES_AHEAD,

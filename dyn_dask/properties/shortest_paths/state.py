@@ -1,8 +1,8 @@
 """A shortest-path tree on one shard: the steps, whether its nodes are on the host or on a GPU.
 
-A mirror has no edges here, so the kernels stop at it by themselves. Three things cross between
+A ghost has no edges here, so the kernels stop at it by themselves. Three things cross between
 shards: the cut vertices go to all, so that none pulls from them, until they are so many that each
-shard finds the rest from the parents; an improved mirror goes to its owner as an offer, having
+shard finds the rest from the parents; an improved ghost goes to its owner as an offer, having
 already absorbed this shard's worse offers; and at the end each owner tells the others what it
 settled on.
 """
@@ -15,25 +15,17 @@ import numpy as np
 
 from dyn_dask.parallel.arrays import Array, joined, sorted_distinct
 from dyn_dask.parallel.jit import kernel
-from dyn_dask.properties.rule import Rule
-from dyn_dask.properties.shortest_paths.host import HostNodes
+from dyn_dask.properties.framework.rows import REMOVED, Rows, vertex_changes
+from dyn_dask.properties.framework.rule import Rule
+from dyn_dask.properties.framework.state import UNLIMITED, Fault, State, UpdateBudget, UpdateStats
+from dyn_dask.properties.framework.steps import Steps, agreed, to_others, to_owners
+from dyn_dask.properties.shortest_paths.cpu import CpuNodes
 from dyn_dask.properties.shortest_paths.tree import ASYNCHRONY, changed_entries
 from dyn_dask.properties.shortest_paths.verify import check_certificate
-from dyn_dask.properties.steps import Steps, agreed, to_others, to_owners
-from dyn_dask.properties.template import (
-    REMOVED,
-    UNLIMITED,
-    Fault,
-    Order,
-    Rows,
-    State,
-    Work,
-    vertex_changes,
-)
 from dyn_dask.store.edits import NO_VERTEX
 
 if TYPE_CHECKING:
-    from dyn_dask.properties.shortest_paths.device import DeviceNodes
+    from dyn_dask.properties.shortest_paths.gpu import GpuNodes
 
 # Once it propagates, an update is abandoned only if this many times the limit could be left to do.
 _WORTH_A_RESTART = 2.5
@@ -47,7 +39,7 @@ _SWEEP_FROM = 1024
 class PathTree(State):
     """The best paths from `source` under a rule."""
 
-    nodes: HostNodes | DeviceNodes
+    nodes: CpuNodes | GpuNodes
 
     def __init__(
         self, store: Any, source: int, rule: Rule, at_source: float = 0.0, hops: int = ASYNCHRONY
@@ -55,11 +47,11 @@ class PathTree(State):
         super().__init__(store)
         self._source, self._rule, self._at_source = source, rule, at_source
         if store.on_gpu:
-            from dyn_dask.properties.shortest_paths.device import DeviceNodes
+            from dyn_dask.properties.shortest_paths.gpu import GpuNodes
 
-            self.nodes = DeviceNodes(store, rule)
+            self.nodes = GpuNodes(store, rule)
         else:
-            self.nodes = HostNodes(store, rule, hops)
+            self.nodes = CpuNodes(store, rule, hops)
 
     @property
     def node(self) -> Array:
@@ -72,8 +64,8 @@ class PathTree(State):
     def begin(self) -> None:
         self.nodes.begin()
 
-    def update(self, order: Order) -> Steps[Work | None]:
-        store, nodes, most = self.store, self.nodes, order.most_affected
+    def update(self, budget: UpdateBudget) -> Steps[UpdateStats | None]:
+        store, nodes, most = self.store, self.nodes, budget.most_affected
         selected = nodes.cut_tree_edges()
         if store.shards > 1:
             if not (yield from self._cut_across_shards(most)):
@@ -84,14 +76,14 @@ class PathTree(State):
         if selected == 0:
             return self._settle("update")
         most_cut = most if most == UNLIMITED else min(most, _FEW + int(_MOST_CUT * store.size))
-        if selected > order.most_selected or not nodes.cut_subtrees(most_cut):
+        if selected > budget.most_selected or not nodes.cut_subtrees(most_cut):
             return None
         nodes.reconnect()
         if not nodes.expand(most if _WORTH_A_RESTART * most < store.size else UNLIMITED):
             return None
         return self._settle("update", selected)
 
-    def recompute(self) -> Steps[Work]:
+    def recompute(self) -> Steps[UpdateStats]:
         self.nodes.restart(self._source, self._at_source)
         yield from self._propagate()
         return self._settle("recompute")
@@ -173,9 +165,9 @@ class PathTree(State):
         for entries in (yield to_others(nodes.entries(changed[store.owned(changed)]))) or ():
             nodes.adopt(entries)
 
-    def _settle(self, strategy: str, selected: int = 0) -> Work:
+    def _settle(self, strategy: str, selected: int = 0) -> UpdateStats:
         nodes = self.nodes
-        return Work(strategy, nodes.count(), nodes.settle(), nodes.rounds, selected)
+        return UpdateStats(strategy, nodes.count(), nodes.settle(), nodes.rounds, selected)
 
 
 def _columns(vertices: Array, nodes: Array) -> Rows:

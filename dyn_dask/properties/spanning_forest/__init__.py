@@ -1,6 +1,6 @@
 """The minimum spanning forest."""
 
-from dyn_dask.properties.rule import WEIGHT
+from dyn_dask.properties.framework.rule import WEIGHT
 from dyn_dask.properties.spanning_forest.family import ForestProperty
 from dyn_dask.properties.spanning_forest.state import MinimumForest
 

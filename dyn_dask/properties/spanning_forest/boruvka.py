@@ -18,10 +18,10 @@ from dyn_dask.parallel.arrays import Array, scatter, untouched
 from dyn_dask.parallel.intrinsics import fetch_add, prefetch, unlock
 from dyn_dask.parallel.jit import helper, kernel
 from dyn_dask.parallel.team import Team, Thread, barrier, lock, share
-from dyn_dask.properties.forest.join import find
-from dyn_dask.properties.forest.rooted import LINK, set_link
-from dyn_dask.properties.forest.split import AHEAD
-from dyn_dask.properties.rule import evaluate
+from dyn_dask.properties.framework.forest.join import find
+from dyn_dask.properties.framework.forest.rooted import LINK, set_link
+from dyn_dask.properties.framework.forest.split import AHEAD
+from dyn_dask.properties.framework.rule import evaluate
 from dyn_dask.store.adjacency import slots
 from dyn_dask.store.edits import NO_VERTEX
 from dyn_dask.store.kernels import Topology
@@ -39,7 +39,7 @@ _SAMPLE, _VOTERS = 2048, 64
 
 
 class _Groups(NamedTuple):
-    leader: Array  # A union-find over the vertices. A group is named after its root.
+    union_find: Array  # A union-find over the vertices. A group is named after its root.
     bid: Array
     live: Array  # Room for the names of the groups.
     edges: Array
@@ -79,7 +79,7 @@ def _limit_for(
     team: Team, source: _Source, groups: _Groups, largest: int, room: float
 ) -> tuple[float, int]:
     """The weight and rank up to which about `room` edges leave a group, unless few more do."""
-    stride, groups.tally[0] = 1 + len(groups.leader) // _SAMPLE, 0
+    stride, groups.tally[0] = 1 + len(groups.union_find) // _SAMPLE, 0
     team.alone(_list_edges, source, groups, largest, stride, _NO_LIMIT)
     sample, wanted = groups.edges[: groups.spans[0, 1]], int(room / stride)
     if len(sample) <= 2 * wanted:
@@ -97,13 +97,13 @@ def _list_edges(
     limit: tuple[float, int],
 ) -> None:
     """List the edges up to `limit` that leave a group, at every `stride`th vertex."""
-    start, stop = share(thread, len(groups.leader))
+    start, stop = share(thread, len(groups.union_find))
     room = stop - start
     for u in range(start, stop if thread.size > 1 else start):
         room += source.graph.outgoing.block[u].degree
     groups.spans[thread.rank, 0] = count = fetch_add(groups.tally, 0, room)
     for u in range(start, stop, stride):
-        if groups.leader[u] != largest:
+        if groups.union_find[u] != largest:
             count = _list_at(source, groups, u, largest, limit, count)
     groups.spans[thread.rank, 1] = count
 
@@ -113,7 +113,7 @@ def _list_at(
     source: _Source, groups: _Groups, u: int, largest: int, limit: tuple[float, int], count: int
 ) -> int:
     """An edge is listed at its source, but of those to the largest group only the lightest is."""
-    graph, group, best = source.graph, groups.leader[u], limit
+    graph, group, best = source.graph, groups.union_find[u], limit
     for backward in range(1 + (graph.directed and largest != NO_VERTEX)):
         adjacency = graph.incoming if backward else graph.outgoing
         for slot in slots(adjacency, u):
@@ -121,7 +121,7 @@ def _list_at(
             if not weight <= (best[0] if backward else limit[0]):
                 continue
             upward = not backward if graph.directed else u < v
-            other = v if largest == NO_VERTEX else groups.leader[v]
+            other = v if largest == NO_VERTEX else groups.union_find[v]
             if other == group or not (upward or other == largest):
                 continue
             key = weight, _rank(source.former, u, v, upward)
@@ -153,7 +153,7 @@ def _put(edge: Any, key: tuple[float, int], a: int, b: int) -> int:
 @kernel
 def _contract(thread: Thread, groups: _Groups) -> int:
     """Join groups along the listed edges, point each vertex at its own, and return the largest."""
-    start, stop = share(thread, len(groups.leader))
+    start, stop = share(thread, len(groups.union_find))
     edges = groups.edges[groups.spans[thread.rank, 0] : groups.spans[thread.rank, 1]]
     live = groups.live[start:stop]
     for i in range(len(live)):
@@ -163,17 +163,17 @@ def _contract(thread: Thread, groups: _Groups) -> int:
         total = groups.tally[0]
         alive = _open_bids(groups, live[:alive])
         barrier(thread)
-        listed = _strike_internal(groups.leader, edges[:listed])
+        listed = _strike_internal(groups.union_find, edges[:listed])
         _bid(groups.bid, edges[:listed])
         barrier(thread)
         alive = _hook(groups, live[:alive])
         fetch_add(groups.tally, 0, listed)
         barrier(thread)
     for v in range(start, stop):
-        groups.live[v] = find(groups.leader, v)
+        groups.live[v] = find(groups.union_find, v)
     barrier(thread)
     for v in range(start, stop):
-        groups.leader[v] = groups.live[v]
+        groups.union_find[v] = groups.live[v]
     return _commonest(groups.live)
 
 
@@ -182,21 +182,21 @@ def _open_bids(groups: _Groups, live: Array) -> int:
     """Move the groups that have joined no other to the front, and return how many they are."""
     count = 0
     for i, group in enumerate(live):
-        prefetch(groups.leader, groups.leader[live[min(i + AHEAD, len(live) - 1)]])
-        if find(groups.leader, group) == group:
+        prefetch(groups.union_find, groups.union_find[live[min(i + AHEAD, len(live) - 1)]])
+        if find(groups.union_find, group) == group:
             groups.bid[group].weight, groups.bid[group].lock, live[count] = np.inf, 0, group
             count += 1
     return count
 
 
 @helper
-def _strike_internal(leader: Array, edges: Array) -> int:
+def _strike_internal(union_find: Array, edges: Array) -> int:
     count = 0
     for i in range(len(edges)):
         edge, coming = edges[i], edges[min(i + AHEAD, len(edges) - 1)]
-        prefetch(leader, coming.a)
-        prefetch(leader, coming.b)
-        a, b = find(leader, edge.a), find(leader, edge.b)
+        prefetch(union_find, coming.a)
+        prefetch(union_find, coming.b)
+        a, b = find(union_find, edge.a), find(union_find, edge.b)
         _put(edges[count], (edge.weight, edge.rank), a, b)
         count += a != b
     return count
@@ -229,7 +229,7 @@ def _hook(groups: _Groups, live: Array) -> int:
         bid = groups.bid[group]
         if bid.weight < np.inf:
             stays = (group < bid.other) & (groups.bid[bid.other].rank == bid.rank)
-            groups.leader[group], live[count] = group if stays else bid.other, group
+            groups.union_find[group], live[count] = group if stays else bid.other, group
             count += 1
     return count
 
@@ -248,9 +248,9 @@ def _commonest(group: Array) -> int:
 @kernel
 def _list_links(thread: Thread, groups: _Groups, links: Array) -> int:
     count = 0
-    for v, leader in enumerate(groups.leader):
+    for v, union_find in enumerate(groups.union_find):
         bid = groups.bid[v]
         source, target = bid.rank >> _ID_BITS & _ID_MASK, bid.rank & _ID_MASK
         set_link(links[count], source, target, True, bid.weight, False)
-        count += leader != v
+        count += union_find != v
     return count

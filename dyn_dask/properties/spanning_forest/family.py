@@ -11,9 +11,11 @@ import numpy as np
 
 from dyn_dask.errors import InputError
 from dyn_dask.parallel.arrays import Array
-from dyn_dask.properties.rule import Function, rule_for
+from dyn_dask.properties.framework.property import Property, TrackingGraph
+from dyn_dask.properties.framework.rows import Rows
+from dyn_dask.properties.framework.rule import Function, rule_for
+from dyn_dask.properties.framework.state import State
 from dyn_dask.properties.spanning_forest.state import MinimumForest
-from dyn_dask.properties.template import Host, Property, Rows, State
 from dyn_dask.store.edits import ABSENT
 from dyn_dask.store.store import Store
 
@@ -35,6 +37,7 @@ class ForestProperty(Property):
     -6.0
     """
 
+    _family = "ForestProperty"
     _vertex_columns = ("source", "target")
     _column = "cost"
     _distance_name = "the share of edges replaced"
@@ -51,7 +54,7 @@ class ForestProperty(Property):
         with self._graph.reading():
             return self._ask(MinimumForest.total_weight)
 
-    def _plan(self, host: Host) -> Callable[[Store], State]:
+    def _plan(self, graph: TrackingGraph) -> Callable[[Store], State]:
         return partial(MinimumForest, rule=rule_for(self, "cost", 1, _as_weight))
 
     def _figures(self) -> dict[str, Any]:

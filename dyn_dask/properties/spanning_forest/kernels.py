@@ -8,8 +8,8 @@ from dyn_dask.parallel.arrays import Array
 from dyn_dask.parallel.intrinsics import prefetch
 from dyn_dask.parallel.jit import helper, kernel
 from dyn_dask.parallel.team import Thread
-from dyn_dask.properties.forest.join import find
-from dyn_dask.properties.forest.rooted import (
+from dyn_dask.properties.framework.forest.join import find
+from dyn_dask.properties.framework.forest.rooted import (
     JOURNALLED,
     Forest,
     child_end,
@@ -17,7 +17,7 @@ from dyn_dask.properties.forest.rooted import (
     remember,
     set_link,
 )
-from dyn_dask.properties.forest.split import AHEAD, may_enter
+from dyn_dask.properties.framework.forest.split import AHEAD, may_enter
 from dyn_dask.store.edits import ABSENT, NO_VERTEX
 
 # An edge's weight in the forest before and after the batch; ABSENT for none.
@@ -44,7 +44,7 @@ def climb_cycles(thread: Thread, forest: Forest, new: Array, climbed: Array) -> 
     """List the lower ends of key edges that cover the cycles which the `new` edges close.
 
     Both ends climb in turn until they meet, so they go at most twice as far as the cycle does.
-    `forest.leader` lets a climb skip to the top of what was climbed before. Moves the edges that
+    The union-find lets a climb skip to the top of what was climbed before. Moves the edges that
     may enter the forest to the front of `new`, and returns their number and that of the key edges.
     """
     kept = count = 0
@@ -54,14 +54,14 @@ def climb_cycles(thread: Thread, forest: Forest, new: Array, climbed: Array) -> 
             continue
         set_link(new[kept], u, v, True, weight, False)
         kept += 1
-        u, v = find(forest.leader, u), find(forest.leader, v)
+        u, v = find(forest.union_find, u), find(forest.union_find, v)
         while u != v:
             parent = forest.node[u].parent
             if parent != NO_VERTEX:
                 prefetch(forest.node, parent)
-                forest.leader[u], climbed[count] = parent, u
+                forest.union_find[u], climbed[count] = parent, u
                 count += 1
-            u, v = v, find(forest.leader, u)
+            u, v = v, find(forest.union_find, u)
     return kept, count
 
 
@@ -69,7 +69,7 @@ def climb_cycles(thread: Thread, forest: Forest, new: Array, climbed: Array) -> 
 def list_climbed(thread: Thread, forest: Forest, climbed: Array, links: Array) -> None:
     for i in range(len(links)):
         v = climbed[i]
-        node, forest.leader[v] = forest.node[v], v
+        node, forest.union_find[v] = forest.node[v], v
         set_link(links[i], v, node.parent, node.upward, node.weight, is_former(forest, v))
 
 

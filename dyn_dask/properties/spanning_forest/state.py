@@ -2,7 +2,7 @@
 
 A key edge goes if it was deleted or made heavier, or if new edges close a cycle in which it is the
 heaviest. Those that stay belong to a minimum forest of the new graph: they did when the deleted
-edges still counted, and a deletion evicts no other edge. So the search that mends the cuts, which
+edges still counted, and a deletion evicts no other edge. So the search for replacements, which
 takes the lightest links, ends at a minimum forest.
 
 Edges are ordered by weight, and on a tie those that were key come first. That makes the forest as
@@ -15,15 +15,16 @@ from fractions import Fraction
 import numpy as np
 
 from dyn_dask.parallel.arrays import Array, joined
-from dyn_dask.properties.forest.join import kruskal, regroup
-from dyn_dask.properties.forest.plant import plant
-from dyn_dask.properties.forest.rooted import LINK, links_of
-from dyn_dask.properties.forest.state import KeyForest
+from dyn_dask.properties.framework.forest.build import build_forest
+from dyn_dask.properties.framework.forest.join import kruskal, regroup
+from dyn_dask.properties.framework.forest.rooted import LINK, links_of
+from dyn_dask.properties.framework.forest.state import KeyForest
+from dyn_dask.properties.framework.rows import ADDED, REMOVED, UPDATED, Rows
+from dyn_dask.properties.framework.state import Fault
+from dyn_dask.properties.framework.steps import Steps
 from dyn_dask.properties.spanning_forest import kernels
 from dyn_dask.properties.spanning_forest.boruvka import minimum_forest
 from dyn_dask.properties.spanning_forest.verify import check_minimal
-from dyn_dask.properties.steps import Steps
-from dyn_dask.properties.template import ADDED, REMOVED, UPDATED, Fault, Rows
 
 
 class MinimumForest(KeyForest):
@@ -62,7 +63,7 @@ class MinimumForest(KeyForest):
 
     def _span_locally(self) -> Steps[None]:
         links = minimum_forest(self.team, self.store.graph, self.rule, self.forest.entries())
-        plant(self.team, self.forest, links)
+        build_forest(self.team, self.forest, links)
         yield from ()
 
     def _cuts(self, keys: Array, new: Array) -> Array:

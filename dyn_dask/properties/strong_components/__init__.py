@@ -3,9 +3,10 @@
 from collections.abc import Callable
 
 from dyn_dask.errors import InputError
-from dyn_dask.properties.grouping import Grouping
+from dyn_dask.properties.framework.grouping import Grouping
+from dyn_dask.properties.framework.property import TrackingGraph
+from dyn_dask.properties.framework.state import State
 from dyn_dask.properties.strong_components.state import Condensation
-from dyn_dask.properties.template import Host, State
 from dyn_dask.store.store import Store
 
 
@@ -23,14 +24,15 @@ class StrongComponents(Grouping):
     (2, True, False)
     """
 
+    _family = "StrongComponents"
     _break_even = 0.1
 
     def __init__(self) -> None:
         super().__init__()
         self._name = "scc"
 
-    def _plan(self, host: Host) -> Callable[[Store], State]:
-        if not host.directed:
+    def _plan(self, graph: TrackingGraph) -> Callable[[Store], State]:
+        if not graph.directed:
             raise InputError(
                 "StrongComponents (scc) needs a directed graph; track Components (cc) instead, "
                 "or load the graph with directed=True (--directed)"

@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 
 from dyn_dask.parallel.arrays import Array
+from dyn_dask.properties.framework.rows import Rows
+from dyn_dask.properties.framework.state import UpdateBudget, UpdateStats
+from dyn_dask.properties.framework.steps import Steps, together
 from dyn_dask.properties.shortest_paths.rule import HOPS
 from dyn_dask.properties.shortest_paths.state import PathTree
-from dyn_dask.properties.steps import Steps, together
-from dyn_dask.properties.template import Order, Rows, Work
 from dyn_dask.store.edits import NetChanges
 from dyn_dask.store.kernels import Topology
 from dyn_dask.store.store import Store
@@ -57,8 +58,8 @@ class Giant:
         self.forward.begin()
         self.backward.begin()
 
-    def update(self, order: Order) -> Steps[list[Work | None]]:
-        return together(self._store, self.forward.update(order), self.backward.update(order))
+    def update(self, budget: UpdateBudget) -> Steps[list[UpdateStats | None]]:
+        return together(self._store, self.forward.update(budget), self.backward.update(budget))
 
     def undo(self) -> None:
         self.forward.undo()

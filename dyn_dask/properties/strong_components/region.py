@@ -14,7 +14,7 @@ from dyn_dask.parallel.arrays import Array, for_kernels
 from dyn_dask.parallel.intrinsics import prefetch
 from dyn_dask.parallel.jit import helper, kernel
 from dyn_dask.parallel.team import Team, Thread
-from dyn_dask.properties.steps import EVERYONE, Steps
+from dyn_dask.properties.framework.steps import EVERYONE, Steps
 from dyn_dask.properties.strong_components.giant import GIANT
 from dyn_dask.store.adjacency import neighbors
 from dyn_dask.store.edits import NetChanges
@@ -29,7 +29,7 @@ _FIRST_TURN, _FIRST_SHARDED_TURN = 256, 1 << 16
 _AHEAD = 16
 
 
-class Search(NamedTuple):
+class Traversal(NamedTuple):
     """The vertices that have been found, of which the first `counts[1]` have been followed."""
 
     seen: Array
@@ -37,7 +37,7 @@ class Search(NamedTuple):
     counts: Array
 
     @classmethod
-    def empty(cls, room: int) -> "Search":
+    def empty(cls, room: int) -> "Traversal":
         return cls(np.zeros(room, np.bool_), np.empty(room, np.int32), np.zeros(2, np.int64))
 
     def take(self) -> Array:
@@ -48,14 +48,14 @@ class Search(NamedTuple):
         return found
 
 
-class Searches(NamedTuple):
-    broken: Search  # Along the edges, within old components.
-    ahead: Search  # Along the edges, within zones.
-    behind: Search  # Against the edges, within zones.
+class Traversals(NamedTuple):
+    broken: Traversal  # Along the edges, within old components.
+    ahead: Traversal  # Along the edges, within zones.
+    behind: Traversal  # Against the edges, within zones.
 
 
 def affected_region(
-    team: Team, store: Store, searches: Searches, label: Array, zone: Array, certificate: Array
+    team: Team, store: Store, searches: Traversals, label: Array, zone: Array, certificate: Array
 ) -> Steps[tuple[Array, Array]]:
     """The vertices of the components that may have broken, and of those that may have merged."""
     team.alone(_seed, store.graph, store.changes, label, zone, certificate, searches)
@@ -88,14 +88,14 @@ def affected_region(
 
 
 @helper
-def _add(search: Search, v: int) -> None:
+def _add(search: Traversal, v: int) -> None:
     if not search.seen[v]:
         search.seen[v], search.found[search.counts[0]] = True, v
         search.counts[0] += 1
 
 
 @kernel
-def _add_all(thread: Thread, search: Search, vertices: Array) -> None:
+def _add_all(thread: Thread, search: Traversal, vertices: Array) -> None:
     for v in vertices:
         _add(search, v)
 
@@ -108,7 +108,7 @@ def _seed(
     label: Array,
     zone: Array,
     certificate: Array,
-    searches: Searches,
+    searches: Traversals,
 ) -> None:
     """Start the searches. The labels are still the old ones, and the zones are the new."""
     for i in range(len(changes.source)):
@@ -128,7 +128,7 @@ def _seed(
 
 @kernel
 def _follow(
-    thread: Thread, graph: Topology, backward: bool, key: Array, search: Search, edges: int
+    thread: Thread, graph: Topology, backward: bool, key: Array, search: Traversal, edges: int
 ) -> bool:
     """Follow about so many edges between vertices of one key. Returns whether more are left."""
     adjacency, counts = graph.incoming if backward else graph.outgoing, search.counts

@@ -8,7 +8,7 @@ The region is divided into parts, at first one, that no component straddles. In 
    of its certificate. Otherwise the pair names its next part.
 
 Ranks are a hash of the id, so the parts shrink quickly whatever the graph. Each step runs to a
-local fixpoint between exchanges, and a shard sends at most one message per mirror in a round.
+local fixpoint between exchanges, and a shard sends at most one message per ghost in a round.
 """
 
 from collections.abc import Callable
@@ -20,7 +20,7 @@ from dyn_dask.parallel.arrays import Array, for_kernels, scatter
 from dyn_dask.parallel.intrinsics import stack_array
 from dyn_dask.parallel.jit import helper, kernel
 from dyn_dask.parallel.team import Team, Thread
-from dyn_dask.properties.steps import Steps, from_all, to_owners, together
+from dyn_dask.properties.framework.steps import Steps, from_all, to_owners, together
 from dyn_dask.properties.strong_components.tarjan import FINDING
 from dyn_dask.store.adjacency import neighbors
 from dyn_dask.store.edits import NO_VERTEX
@@ -28,7 +28,7 @@ from dyn_dask.store.kernels import Topology, owns
 from dyn_dask.store.store import Store
 
 # For a vertex and a direction: its edges within the part, its colour and who passed it on. In a
-# mirror, and in a message, `edges` is a change to the owner's count.
+# ghost, and in a message, `edges` is a change to the owner's count.
 _SIDE = np.dtype([(field, np.int32) for field in ("vertex", "edges", "color", "via", "queued")])
 _OUTSIDE = 0
 
@@ -75,7 +75,7 @@ def solve_sharded(team: Team, store: Store, vertices: Array, place: Array) -> St
 def _spread(
     team: Team, store: Store, region: _Region, step: Callable[..., int], side: int, start: Array
 ) -> Steps[None]:
-    """Run a kernel to the fixpoint of all shards, passing on what it leaves in the mirrors."""
+    """Run a kernel to the fixpoint of all shards, passing on what it leaves in the ghosts."""
     stack, border = np.empty((2, len(region.part)), np.int32)
     mail = np.zeros((0, 2), _SIDE)
     while True:
@@ -125,12 +125,12 @@ def _count_edges(thread: Thread, graph: Topology, region: _Region, mine: Array) 
 def _enqueue(
     graph: Topology, region: _Region, side: int, i: int, stack: Array, border: Array, counts: Array
 ) -> None:
-    """Put an owned vertex on the stack, and a mirror on the border, unless it is there."""
+    """Put an owned vertex on the stack, and a ghost on the border, unless it is there."""
     own = region.sides[side, i]
     if not own.queued:
-        own.queued, mirror = 1, np.int64(not owns(graph, own.vertex))
-        (border if mirror else stack)[counts[mirror]] = i
-        counts[mirror] += 1
+        own.queued, ghost = 1, np.int64(not owns(graph, own.vertex))
+        (border if ghost else stack)[counts[ghost]] = i
+        counts[ghost] += 1
 
 
 @kernel

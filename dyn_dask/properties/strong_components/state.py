@@ -8,16 +8,17 @@ searching alike, so each holds the whole result.
 import numpy as np
 
 from dyn_dask.parallel.arrays import Array, grown, sorted_distinct
-from dyn_dask.properties.grouping import changed_component_rows, component_rows
-from dyn_dask.properties.inheritance import NO_LABEL, inherited_labels
-from dyn_dask.properties.steps import Steps, agreed, gathered
+from dyn_dask.properties.framework.grouping import changed_component_rows, component_rows
+from dyn_dask.properties.framework.inheritance import NO_LABEL, inherited_labels
+from dyn_dask.properties.framework.rows import Rows, count_changed_rows
+from dyn_dask.properties.framework.state import Fault, State, UpdateBudget, UpdateStats
+from dyn_dask.properties.framework.steps import Steps, agreed, all_gather
 from dyn_dask.properties.strong_components import region
 from dyn_dask.properties.strong_components.giant import GIANT, Giant
-from dyn_dask.properties.strong_components.region import CERTIFICATE, Search, Searches
+from dyn_dask.properties.strong_components.region import CERTIFICATE, Traversal, Traversals
 from dyn_dask.properties.strong_components.sharded import solve_sharded
 from dyn_dask.properties.strong_components.tarjan import solve_locally
 from dyn_dask.properties.strong_components.verify import check_components
-from dyn_dask.properties.template import Fault, Order, Rows, State, Work, count_changed_rows
 from dyn_dask.store.edits import NO_VERTEX, NO_VERTICES
 from dyn_dask.store.store import Store
 
@@ -65,10 +66,10 @@ class Condensation(State):
         if self.giant:
             self.giant.begin()
 
-    def update(self, order: Order) -> Steps[Work | None]:
+    def update(self, budget: UpdateBudget) -> Steps[UpdateStats | None]:
         store, crossed, touched, selected = self.store, NO_VERTICES, 0, 0
         if self.giant:
-            forward, backward = yield from self.giant.update(order)
+            forward, backward = yield from self.giant.update(budget)
             if not (forward and backward):
                 return None
             selected = max(forward.selected, backward.selected)
@@ -90,9 +91,11 @@ class Condensation(State):
                 moved = np.concatenate([moved, np.flatnonzero(self.zone == GIANT)], dtype=np.int32)
                 stayed = 0
             yield from self._solve(sorted_distinct(moved), stayed > 0)
-        return Work("update", max(touched, len(self._moved)), self._count_changes(), 1, selected)
+        return UpdateStats(
+            "update", max(touched, len(self._moved)), self._count_changes(), 1, selected
+        )
 
-    def recompute(self) -> Steps[Work]:
+    def recompute(self) -> Steps[UpdateStats]:
         store = self.store
         self.giant, self.giant_size = None, 0
         self.zone[:] = 0
@@ -100,7 +103,7 @@ class Condensation(State):
             everything = np.arange(store.size, dtype=np.int32)
             yield from self._set_pivot(everything)
             yield from self._solve(everything, False)
-        return Work("recompute", store.size, self._count_changes(), 1)
+        return UpdateStats("recompute", store.size, self._count_changes(), 1)
 
     def undo(self) -> None:
         self.label[self._moved] = self._old_labels
@@ -210,7 +213,7 @@ class Condensation(State):
         store = self.store
         score = np.minimum(*(side.block["degree"][choice] for side in store.graph[:2]))
         best = int(score.max()), int(choice[score.argmax()])
-        giant = Giant(store, max((yield from gathered(store, best)))[1])
+        giant = Giant(store, max((yield from all_gather(store, best)))[1])
         yield from giant.compute()
         self.giant, self.zone[: self.store.size] = giant, giant.zones()
         members = np.flatnonzero(self.zone == GIANT)
@@ -249,5 +252,5 @@ class Condensation(State):
         self._new_scratch()
 
     def _new_scratch(self) -> None:
-        self._searches = Searches(*(Search.empty(len(self.label)) for _ in Searches._fields))
+        self._searches = Traversals(*(Traversal.empty(len(self.label)) for _ in Traversals._fields))
         self._place = np.zeros(len(self.label), np.int32)

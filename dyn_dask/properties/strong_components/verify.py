@@ -8,9 +8,9 @@ import numpy as np
 
 from dyn_dask.parallel.arrays import Array
 from dyn_dask.parallel.jit import kernel
-from dyn_dask.properties.parents import roots_of
-from dyn_dask.properties.steps import OTHERS, Steps, from_all
-from dyn_dask.properties.template import Fault
+from dyn_dask.properties.framework.parents import roots_of
+from dyn_dask.properties.framework.state import Fault
+from dyn_dask.properties.framework.steps import OTHERS, Steps, from_all
 from dyn_dask.store.adjacency import neighbors
 from dyn_dask.store.edits import NO_VERTEX
 from dyn_dask.store.pool import Adjacency

@@ -1,0 +1,1 @@
+"""Questions that are asked of a graph once, and not kept current."""

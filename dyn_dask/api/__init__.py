@@ -1,0 +1,1 @@
+"""`Graph`, and reading, loading and exporting one."""

@@ -1,0 +1,182 @@
+"""The write-ahead log: the batches since a save, from which a graph can be built again."""
+
+import re
+import shutil
+import tempfile
+import weakref
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import locket
+
+from dyn_dask.durability.batch_records import logged_batches
+from dyn_dask.durability.disk import damaged, storing
+from dyn_dask.durability.manifest import MANIFEST, Manifest, read_document, write_document
+from dyn_dask.durability.records import Appender
+from dyn_dask.errors import InputError
+from dyn_dask.store.batch import Batch
+
+_JOB, _JOB_FORMAT = "job.json", "dyn-dask state"
+# The checkpoint before the last is kept, with its log, in case the last is damaged.
+_CHECKPOINTS_KEPT = 2
+
+
+class WriteAheadLog:
+    save: Path
+    log: Appender
+
+    def batches(self) -> Iterator[Batch]:
+        return (batch for _, batch, _ in logged_batches(self.log.path))
+
+    def close(self) -> None:
+        self.log.close()
+
+
+class AfterSave(WriteAheadLog):
+    """A user's save, which is left alone. The log is a temporary file."""
+
+    def __init__(self, save: Path, temporary: str | None) -> None:
+        with storing(Path(temporary or tempfile.gettempdir())):
+            folder = Path(tempfile.mkdtemp(prefix="dyn-dask-log-", dir=temporary))
+        self.save, self.log = save, Appender(folder / "log", 0)
+        self._discard = weakref.finalize(self, shutil.rmtree, folder, ignore_errors=True)
+
+    def close(self) -> None:
+        super().close()
+        self._discard()
+
+
+class StateFolder(WriteAheadLog):
+    """`checkpoint-V` is a save at version V, and `log-V` has the batches that follow it."""
+
+    def __init__(self, folder: Path, sync_each: bool = False) -> None:
+        self.folder, self._sync_each = folder, sync_each
+        # Whoever keeps records that go with the checkpoints makes them last in this call.
+        self.before_checkpoint: Callable[[], None] = lambda: None
+        self._release: Callable[[], Any] = lambda: None
+        self._tail: tuple[Path, int] | None = None  # Where the last batch that was taken ends.
+        self._is_last = False
+
+    @staticmethod
+    def is_at(folder: Path) -> bool:
+        return (folder / _JOB).is_file()
+
+    def claim(self, job: Manifest | None) -> None:
+        """Lock the folder against other runs, and check that it is of this job."""
+        folder = self.folder
+        with storing(folder):
+            folder.mkdir(parents=True, exist_ok=True)
+            names = {item.name for item in folder.iterdir()}
+            if _JOB not in names and (MANIFEST in names or self._numbered("(checkpoint|log)")):
+                raise InputError(f"{folder} has no {_JOB}, so it is no state folder; give another")
+            lock = locket.lock_file(str(folder.resolve() / "lock"), timeout=0)
+            try:
+                lock.acquire()
+            except locket.LockError:
+                raise InputError(
+                    f"{folder} is in use by another run; wait for that, or give another folder"
+                ) from None
+        self._release = weakref.finalize(self, lock.release)
+        if self._has_begun():
+            self._compare(job)
+        else:
+            write_document(folder / _JOB, _JOB_FORMAT, {"job": job or {}})
+
+    def latest(self) -> Path | None:
+        """The last checkpoint that was finished."""
+        done = [path for path in self._numbered("checkpoint") if (path / MANIFEST).exists()]
+        if done:
+            self.save = done[-1]
+        return done[-1] if done else None
+
+    def batches(self) -> Iterator[Batch]:
+        version = _version_of(self.save)
+        logs = [path for path in self._numbered("log") if _version_of(path) >= version]
+        for path in logs or [self._path("log", version)]:
+            if _version_of(path) != version or not path.exists():
+                raise self._unusable(
+                    damaged(self.folder, f"the log after version {version} is gone")
+                )
+            self._tail = path, 0
+            try:
+                for logged, batch, end in logged_batches(path):
+                    if logged != (version := version + 1):
+                        raise damaged(path, f"it has version {logged} in place of {version}")
+                    self._is_last = path == logs[-1] and end == path.stat().st_size
+                    yield batch
+                    self._tail = path, end
+            except InputError as error:
+                raise self._unusable(error) from None
+
+    def at_last_batch(self) -> bool:
+        return self._is_last
+
+    def reopen(self) -> None:
+        """Go on with the log, after the last of `batches` that was taken."""
+        assert self._tail
+        self.log = Appender(*self._tail, self._sync_each)
+
+    def checkpoint(self, version: int, write: Callable[[Path], object]) -> None:
+        self.before_checkpoint()
+        path, old = self._path("log", version), getattr(self, "log", None)
+        if old is None or old.path != path:  # The log comes first, so that a missing one is damage.
+            if old:
+                old.sync()
+            self.log = Appender(path, 0, self._sync_each)
+            if old:
+                old.close()
+        write(self._path("checkpoint", version))
+        self.latest()
+        self._prune()
+
+    def advice(self) -> str:
+        """What to do if the last checkpoint is damaged."""
+        older = [path for path in self._numbered("checkpoint") if path < self.save]
+        return (
+            f", or delete {self.save} to go on from {older[-1].name} and the log" if older else ""
+        )
+
+    def close(self) -> None:
+        if hasattr(self, "log"):
+            self.log.close()
+        self._release()
+
+    def _has_begun(self) -> bool:
+        return self.latest() is not None or any(p.stat().st_size for p in self._numbered("log"))
+
+    def _compare(self, job: Manifest | None) -> None:
+        before = read_document(self.folder / _JOB, _JOB_FORMAT)["job"]
+        if self.latest() is None:
+            raise damaged(self.folder, "it has a log and no checkpoint")
+        job = before if job is None else job
+        for key in sorted(before.keys() | job.keys()):
+            if before.get(key) != job.get(key):
+                raise InputError(
+                    f"{self.folder} is of a run in which {key} was {before.get(key)!r:.80}, and "
+                    f"now it is {job.get(key)!r:.80}; put that back, or give another state folder"
+                )
+
+    def _unusable(self, error: InputError) -> InputError:
+        return InputError(f"{error}, or load {self.save} for the graph as it was before that")
+
+    def _prune(self) -> None:
+        checkpoints = self._numbered("checkpoint")
+        kept = [path for path in checkpoints if (path / MANIFEST).exists()][-_CHECKPOINTS_KEPT:]
+        with storing(self.folder):
+            for path in set(checkpoints) - set(kept):
+                (path / MANIFEST).unlink(missing_ok=True)
+                shutil.rmtree(path, ignore_errors=True)
+            for path in self._numbered("log"):
+                if _version_of(path) < _version_of(kept[0]):
+                    path.unlink()
+
+    def _path(self, kind: str, version: int) -> Path:
+        return self.folder / f"{kind}-{version:012}"
+
+    def _numbered(self, kind: str) -> list[Path]:
+        return sorted(p for p in self.folder.iterdir() if re.fullmatch(rf"{kind}-\d{{12}}", p.name))
+
+
+def _version_of(path: Path) -> int:
+    return int(path.name.rpartition("-")[2])

@@ -1,0 +1,180 @@
+"""The worker's side: a shard that stays in its process, and the tasks that reach it there.
+
+A shard changes in place, so it cannot be an ordinary Dask result, which may be copied, spilled or
+recomputed. It belongs to an actor, and Dask frees it when the client closes it, forgets it or
+dies. The work is done by plain tasks, which find the shard by its address.
+"""
+
+import os
+import socket
+import threading
+from collections.abc import Callable, Generator
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+from weakref import WeakValueDictionary
+
+import dask.config
+from dask.sizeof import sizeof
+from dask.system import CPU_COUNT
+
+from dyn_dask import __version__
+from dyn_dask.engines.shard import Shard
+from dyn_dask.errors import ShardLostError
+from dyn_dask.parallel.arrays import Array
+from dyn_dask.parallel.team import available_cores
+from dyn_dask.properties.framework.steps import (
+    EVERYONE,
+    OTHERS,
+    Inboxes,
+    Outboxes,
+    addressed,
+    merged,
+)
+
+# What a shard does in one job. Each `yield` is an exchange with the other shards.
+Program = Generator[Outboxes, Inboxes, Any]
+
+
+class Address(NamedTuple):
+    epoch: str  # Names one set of shards.
+    shard: int
+
+
+class Machine(NamedTuple):
+    version: str
+    cores: int
+    threads: int | None  # As its own settings have it.
+    # Workers that agree on this compete for the same cores.
+    neighborhood: tuple[str, tuple[int, ...]]
+
+
+@dataclass
+class SuperstepResult:
+    """What a shard did in one round: it filled its outboxes, or it finished."""
+
+    sender: int
+    outboxes: Outboxes | None
+    outcome: Any = None
+    rounds: int = 0
+
+    def __sizeof__(self) -> int:
+        """Dask goes by this in its accounts of memory and of transfers."""
+        return sizeof((self.outboxes, self.outcome))
+
+
+_ACTORS: WeakValueDictionary[Address, "ShardActor"] = WeakValueDictionary()
+
+
+class ShardActor:
+    """A shard, and how far it has come in the latest job."""
+
+    shard: Shard
+
+    def __init__(self, address: Address) -> None:
+        self.address = address
+        # While the graph is loading: edges on their way in, and the labels found in them.
+        self.parts: dict[tuple[int, int], Any] = {}
+        self.numbering: tuple[Array, Array] | None = None
+        self._lock = threading.Lock()
+        self._job = 0
+        self._program: Program | None = None
+        self._results: dict[int, SuperstepResult] = {}
+        _ACTORS[address] = self
+
+    def clear(self) -> None:
+        vars(self).pop("shard", None)
+        self.parts, self.numbering, self._program, self._results = {}, None, None, {}
+
+    def _enter(self, job: int) -> bool:
+        """Move on to `job`. False if it was given up, and its task has come late."""
+        if job > self._job:
+            self._job, self._program, self._results = job, None, {}
+        return job == self._job
+
+    def _run_superstep(self, number: int, inboxes: Inboxes | None) -> SuperstepResult:
+        """Run the program to its next exchange. A repeated round only recalls its result."""
+        if number in self._results:
+            return self._results[number]
+        if self._program is None or number != max(self._results, default=-1) + 1:
+            raise ShardLostError(f"Dask ran round {number} of a job out of order")
+        if number and self._results[number - 1].outboxes is None:
+            result = self._results[number - 1]
+        else:
+            try:
+                result = SuperstepResult(self.address.shard, self._program.send(inboxes))  # type: ignore[arg-type]
+            except StopIteration as end:
+                result = SuperstepResult(self.address.shard, None, end.value, number + 1)
+        self._results[number] = result
+        # No shard is more than a round ahead of another, so none can still need this one.
+        self._results.pop(number - 2, None)
+        if result.outboxes is None and number:
+            # The last messages may be large, and Dask holds them while another shard needs them.
+            self._results.pop(number - 1)
+        return result
+
+
+def actor_at(address: Address) -> ShardActor:
+    try:
+        return _ACTORS[address]
+    except KeyError:
+        raise ShardLostError(f"shard {address.shard} is no longer on its worker") from None
+
+
+def describe_machine(_: ShardActor) -> Machine:
+    allowed = sorted(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else []
+    cores = min(available_cores(), CPU_COUNT)  # Dask knows of a container's quota.
+    threads = dask.config.get("dyn-dask.threads", None)
+    return Machine(
+        __version__, cores, threads and int(threads), (socket.gethostname(), tuple(allowed))
+    )
+
+
+# The tasks. Each holds the shard's lock, since a worker may run several at once.
+
+
+def call(address: Address, job: int, function: Callable[..., Any], *args: Any) -> Any:
+    """`function(actor, *args)`, which needs no other shard and may be repeated."""
+    actor = actor_at(address)
+    with actor._lock:
+        return function(actor, *args) if actor._enter(job) else None
+
+
+def start(
+    address: Address, job: int, program: Callable[..., Program], *args: Any
+) -> SuperstepResult:
+    """The first round of `program(actor, *args)`."""
+    actor = actor_at(address)
+    with actor._lock:
+        if not actor._enter(job):
+            return SuperstepResult(address.shard, None)
+        if actor._program is None:
+            actor._program = program(actor, *args)
+        return actor._run_superstep(0, None)
+
+
+def advance(address: Address, job: int, number: int, *results: SuperstepResult) -> SuperstepResult:
+    """A later round, given every shard's result of the one before."""
+    actor = actor_at(address)
+    with actor._lock:
+        if not actor._enter(job):
+            return SuperstepResult(address.shard, None)
+        mail = (
+            addressed(result.outboxes or {}, result.sender, address.shard) for result in results
+        )
+        return actor._run_superstep(number, merged(mail))
+
+
+def route(result: SuperstepResult, receiver: int) -> SuperstepResult:
+    """As much of a result as `receiver` has to fetch."""
+    wanted = (receiver, EVERYONE, OTHERS)
+    boxes = (result.outboxes or {}).items()
+    return SuperstepResult(
+        result.sender, {name: {to: b[to] for to in wanted if to in b} for name, b in boxes}
+    )
+
+
+def tally(*results: SuperstepResult) -> tuple[list[Any], int] | None:
+    """Each shard's outcome and the rounds that they took, or None if the job needs more."""
+    if any(result.outboxes is not None for result in results):
+        return None
+    return [result.outcome for result in results], max(result.rounds for result in results)

@@ -1,0 +1,1 @@
+"""What all properties are built from."""

@@ -1,0 +1,180 @@
+"""A forest of key edges on one shard: the steps that keep it spanning.
+
+1. Select the changes that matter. New edges between trees become key at once.
+2. Decide which key edges go. That is all that components and the spanning forest differ in.
+3. Cut them, search the smaller fragments for links, and join the fragments again.
+
+Every shard keeps the whole forest, which is O(V), and searches only its own edges. What the shards
+find meets in a sparsification tree: each reduces its own edges to a forest, and forests are merged
+and reduced again on the way up. So no shard receives more than a few forests' worth of edges.
+"""
+
+from abc import abstractmethod
+from functools import partial
+
+import numpy as np
+
+from dyn_dask.parallel.arrays import Array, for_kernels, grown, joined
+from dyn_dask.properties.framework.forest import join, split
+from dyn_dask.properties.framework.forest.build import build_forest
+from dyn_dask.properties.framework.forest.rooted import (
+    FREE,
+    JOURNALLED,
+    LINK,
+    NO_LINKS,
+    Forest,
+    links_of,
+)
+from dyn_dask.properties.framework.forest.search import lightest_links
+from dyn_dask.properties.framework.forest.verify import check_spanning
+from dyn_dask.properties.framework.rows import Rows
+from dyn_dask.properties.framework.rule import WEIGHT, Rule
+from dyn_dask.properties.framework.state import Fault, State, UpdateBudget, UpdateStats
+from dyn_dask.properties.framework.steps import Steps, agreed, tree_reduce
+from dyn_dask.store.store import Store
+
+# The forest grows by this many spare ids at a time, so that most new vertices cost nothing.
+_SPARE_IDS = 1024
+
+
+class KeyForest(State):
+    store: Store
+    weighted: bool
+
+    def __init__(self, store: Store, rule: Rule = WEIGHT) -> None:
+        super().__init__(store)
+        self._rule, self.rule = rule, rule.token()  # From an edge's weight to the one that counts.
+        self.forest = Forest.of_singletons(self.team, store.size, self.weighted)
+        self.visited = 0  # Vertices that this batch has worked on and not journalled.
+        self._new_scratch()
+
+    @abstractmethod
+    def _cuts(self, keys: Array, new: Array) -> Array:
+        """The key edges that must go, given the `keys` that changed and the `new` candidates."""
+
+    @abstractmethod
+    def _span_locally(self) -> Steps[None]:
+        """Turn a forest of singletons into a spanning one, with all the edges at hand."""
+
+    @abstractmethod
+    def _count_changes(self) -> int: ...
+
+    def compute(self) -> Steps[None]:
+        yield from self._span()
+        self.forest.counts[JOURNALLED] = 0
+        self._new_scratch()  # This held every vertex: give the memory back.
+
+    def begin(self) -> None:
+        self.forest.counts[JOURNALLED] = self.visited = 0
+        if len(self.forest.node) < self.store.size:
+            self.forest = self.forest.extended(self.team, self.store.size + _SPARE_IDS)
+            self._new_scratch()
+
+    def update(self, budget: UpdateBudget) -> Steps[UpdateStats | None]:
+        store, forest, n = self.store, self.forest, len(self.store.changes.source)
+        keys, new = np.empty(n, LINK), np.empty(n, LINK)
+        args = forest, self.rule, store.graph, store.changes, keys, new
+        counts = self.team.alone(split.select, *args)
+        keys, new = keys[: counts[0]], new[: counts[1]]
+        if store.shards > 1:
+            keys, new = yield from tree_reduce(store, (keys, new), self._merge_selections)
+        selected = len(keys) + len(new)
+        if selected > budget.most_selected:
+            return None
+        if len(new):
+            self._join(new)
+        cuts = self._cuts(keys, new)
+        if len(cuts):
+            runners = np.empty(2 * len(cuts), split.RUNNER)
+            race = forest, cuts, runners, self._found, self.queue
+            count, trees = self.team.alone(split.split, *race)
+            if count > budget.most_affected:
+                return None
+            yield from self._find_replacements(self.queue[:count].copy(), trees)
+        affected = min(int(forest.counts[JOURNALLED]) + self.visited, store.size)
+        return UpdateStats("update", affected, self._count_changes(), int(len(cuts) > 0), selected)
+
+    def recompute(self) -> Steps[UpdateStats]:
+        old = self.forest.before()
+        forest = Forest.of_singletons(self.team, len(old), self.weighted)
+        forest.journal[:], forest.node["entry"] = old, old["vertex"]
+        forest.counts[JOURNALLED] = len(old)
+        self.forest = forest
+        yield from self._span()
+        self._restore_labels(old["label"])
+        return UpdateStats("recompute", self.store.size, self._count_changes(), 1)
+
+    def undo(self) -> None:
+        """Build the old forest anew. The shards may have stopped anywhere, and must end alike."""
+        old = self.forest.before()
+        self._rebuild(links_of(old), old["label"])
+
+    def saved(self) -> Rows:
+        links = links_of(self.forest.snapshot())
+        columns = {name: links[name].copy() for name in ("source", "target", "weight")}
+        return columns | {"label": self.forest.label.copy()}
+
+    def restore(self, saved: Rows) -> None:
+        links = np.zeros(len(saved["source"]), LINK)
+        for name in ("source", "target", "weight"):
+            links[name] = saved[name]
+        later = np.arange(len(saved["label"]), self.store.size, dtype=np.int32)
+        self._rebuild(links, np.concatenate([saved["label"], later]))
+
+    def verify(self) -> Steps[Fault | None]:
+        if not (yield from agreed(self.forest.label, self.forest.node["parent"])):
+            return Fault("the shards disagree on the forest")
+        return check_spanning(self.store, self.forest, self.rule)
+
+    def count_edges(self) -> int:
+        return int(self.forest.counts[FREE])
+
+    def _rebuild(self, links: Array, labels: Array) -> None:
+        self.forest = Forest.of_singletons(self.team, len(labels), self.weighted)
+        self._new_scratch()
+        build_forest(self.team, self.forest, links)
+        self._restore_labels(labels)
+        self.forest.counts[JOURNALLED] = 0
+
+    def _restore_labels(self, old: Array) -> None:
+        """After a rebuild, give the trees their labels of before, if users can see them."""
+
+    def _span(self) -> Steps[None]:
+        """Turn a forest of singletons into a spanning one."""
+        if self.store.shards > 1:
+            loose = np.arange(self.store.size, dtype=np.int32)
+            self.forest.loose[loose] = True
+            build_forest(self.team, self.forest, (yield from self._find_links(loose, len(loose))))
+            self.forest.loose[loose] = False
+        elif self.store.size:
+            yield from self._span_locally()
+
+    def _find_replacements(self, loose: Array, trees: int) -> Steps[None]:
+        links = yield from self._find_links(loose, trees)
+        if len(links):
+            self._join(links)
+        self.forest.loose[self.forest.label[loose]] = False
+
+    def _find_links(self, loose: Array, trees: int) -> Steps[Array]:
+        links = lightest_links(self.team, self.store, self.forest, self.rule, loose, trees)
+        if self.store.shards > 1:
+            links = yield from tree_reduce(self.store, links, partial(self._merge, by_tree=True))
+        return links
+
+    def _join(self, links: Array) -> None:
+        ends = np.empty(2 * len(links), np.int32)
+        self.team.alone(join.join, self.forest, links, ends, self._touch, self.queue)
+
+    def _merge(self, forests: list[Array], by_tree: bool) -> Array:
+        links = for_kernels(joined(NO_LINKS, *forests))
+        return join.lightest_forest(self.team, self.forest, links, by_tree=by_tree)
+
+    def _merge_selections(self, selections: list[tuple[Array, Array]]) -> tuple[Array, Array]:
+        keys, new = zip(*selections, strict=True)
+        # The kernels that take the keys rewrite them, and a lone part is still a message.
+        return joined(*keys).copy(), self._merge(list(new), by_tree=not self.weighted)
+
+    def _new_scratch(self) -> None:
+        self._touch = grown(np.zeros(0, join.TOUCH), len(self.forest.node))
+        self._found = np.empty(len(self.forest.node), split.FOUND)
+        self.queue = np.empty(len(self.forest.node), np.int32)

@@ -1,0 +1,97 @@
+"""What the properties that put each vertex in a component have in common."""
+
+from typing import Any, overload
+
+import numpy as np
+
+from dyn_dask.errors import InputError
+from dyn_dask.parallel.arrays import Array
+from dyn_dask.properties.framework.property import Property
+from dyn_dask.properties.framework.rows import REMOVED, Rows, vertex_changes
+from dyn_dask.store.columns import Label, is_scalar, label_column
+from dyn_dask.store.store import Store
+
+Labels = list[int] | list[str] | Array
+
+
+class Grouping(Property):
+    """Its state has `label`, the component of each id, and `count_components()`."""
+
+    _distance_name = "one less the adjusted Rand index"
+
+    @property
+    def count(self) -> int:
+        """The number of components."""
+        with self._graph.reading():
+            vertices = self._graph.vertices
+            return self._ask(_count, vertices.count)
+
+    @overload
+    def connected(self, u: Label, v: Label) -> bool: ...
+    @overload
+    def connected(self, u: Labels, v: Label | Labels) -> Array: ...
+    @overload
+    def connected(self, u: Label, v: Labels) -> Array: ...
+    def connected(self, u: object, v: object) -> bool | Array:
+        """Whether `u` and `v` are in one component. Either may be a list or array of vertices."""
+        ends = [label_column([end] if is_scalar(end) else end, "vertex") for end in (u, v)]
+        if not (is_scalar(u) or is_scalar(v) or len(ends[0]) == len(ends[1])):
+            raise InputError(
+                f"connected has {len(ends[0])} and {len(ends[1])} vertices; "
+                "give lists of one length, or a single vertex"
+            )
+        with self._graph.reading():
+            same = self._ask(_connected, *map(self._graph.vertices.require, ends))
+        return bool(same[0]) if is_scalar(u) and is_scalar(v) else same
+
+    def _figures(self) -> dict[str, Any]:
+        return {"count": self.count, "largest": self._ask(_largest)}
+
+    def _distance(self, before: Any, after: Any) -> float:
+        return partition_distance(before["component"].to_numpy(), after["component"].to_numpy())
+
+    def _summary(self) -> str:
+        with self._graph.reading():
+            count, largest = self.count, self._ask(_largest)
+        return f"{count:,} component{'s' * (count != 1)}, the largest of {largest:,} vertices"
+
+
+def partition_distance(first: Array, second: Array) -> float:
+    """One less the adjusted Rand index: 0 for equal partitions, and about 1 for unrelated ones."""
+
+    def pairs(labels: Array) -> int:
+        sizes = np.unique(labels, return_counts=True)[1]
+        return int((sizes * (sizes - 1) // 2).sum())
+
+    first, second = (np.unique(labels, return_inverse=True)[1] for labels in (first, second))
+    a, b, both = pairs(first), pairs(second), pairs(first * len(first) + second)
+    total = len(first) * (len(first) - 1) // 2
+    return total * (a + b - 2 * both) / (total * (a + b) - 2 * a * b or 1)
+
+
+def component_rows(store: Store, label: Array) -> Rows:
+    vertices = np.flatnonzero(store.alive)
+    return {"vertex": vertices, "component": label[vertices].astype(np.int64)}
+
+
+def changed_component_rows(store: Store, label: Array, moved: Array, old: Array) -> Rows:
+    """The rows that differ, given the `old` labels of the vertices that may have `moved`."""
+    vertices, kinds = vertex_changes(store, moved[old != label[moved]])
+    component = label[vertices].astype(np.int64)
+    # Removed vertices come last, are sorted, and show the component that they were in.
+    first, gone = np.searchsorted(kinds, REMOVED), np.isin(moved, store.vertex_changes.removed)
+    component[first + np.searchsorted(vertices[first:], moved[gone])] = old[gone]
+    return {"vertex": vertices, "component": component, "change": kinds}
+
+
+def _count(state: Any, alive: int) -> int:
+    return state.count_components(alive)
+
+
+def _connected(state: Any, u: Array, v: Array) -> Array:
+    return state.label.take(u) == state.label.take(v)
+
+
+def _largest(state: Any) -> int:
+    labels = state.rows()["component"]
+    return int(np.unique(labels, return_counts=True)[1].max(initial=0))

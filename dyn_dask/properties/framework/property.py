@@ -1,0 +1,206 @@
+"""The half of a property that the user holds.
+
+It lives beside the graph's labels, checks batches, and turns ids into labels. Its `State` on each
+shard does the work.
+"""
+
+from __future__ import annotations
+
+import copy
+import html
+import re
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from functools import partial
+from typing import TYPE_CHECKING, Any, Protocol, Self
+
+import numpy as np
+
+from dyn_dask.errors import DynDaskError, EdgeError, InputError
+from dyn_dask.parallel.arrays import Array
+from dyn_dask.properties.framework.rows import CHANGE_KINDS, Rows
+from dyn_dask.properties.framework.state import State
+from dyn_dask.store.batch import Batch
+from dyn_dask.store.columns import is_text
+from dyn_dask.store.edits import NO_VERTEX
+from dyn_dask.store.vertices import Vertices
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_ROWS_SHOWN = 10
+
+
+class TrackingGraph(Protocol):
+    """What a property needs of the graph that tracks it."""
+
+    directed: bool
+    vertices: Vertices
+
+    def reading(self) -> AbstractContextManager[object]:
+        """Hold off batches. Raises if the graph is closed."""
+
+    def ask(self, name: str, question: Callable[..., Any], *args: Any) -> Any:
+        """`question(state, *args)`, for the state of the property `name` on one shard."""
+
+    def changed_rows(self, name: str) -> Rows: ...
+
+    def dask_rows(self, name: str, frame: Callable[..., Any]) -> Any:
+        """A `dask.dataframe` of `frame(labels, rows)` for each shard's share of the rows."""
+
+    def negative_edge(self) -> tuple[int, int, float] | None: ...
+
+
+class Property(ABC):
+    """A result that a graph keeps current. Pass one to `Graph.track`.
+
+    To make your own, subclass one of the four families, such as `PathProperty`.
+    """
+
+    # The columns that hold vertices, and those among them that may hold none.
+    _vertex_columns: tuple[str, ...] = ("vertex",)
+    _optional_columns: tuple[str, ...] = ()
+    # The share of the vertices from which an update is taken to be slower than recomputing, until
+    # the cost model has seen better.
+    _break_even = 0.5
+    _distance_name = "the share of values changed"
+    _family: str  # What a save calls the properties that can take its values. It never changes.
+    _shards = True  # Whether it runs on a cluster.
+
+    def __init__(self) -> None:
+        self._name = re.sub(r"(?<=[a-z\d])(?=[A-Z])", "_", type(self).__name__).lower()
+        self._tracker: TrackingGraph | None = None
+
+    @property
+    def name(self) -> str:
+        """The key of this property in `Graph.properties` and in reports."""
+        return self._name
+
+    def to_pandas(self) -> pd.DataFrame:
+        """A copy of the whole result, in no particular order."""
+        with self._graph.reading():
+            return self._frame(self._ask(_rows))
+
+    def to_arrow(self) -> Any:
+        """The same as an Arrow table."""
+        import pyarrow as pa
+
+        return pa.Table.from_pandas(self.to_pandas(), preserve_index=False)
+
+    def to_dask(self) -> Any:
+        """The same as a `dask.dataframe`, with a partition on each worker. Batches leave it be."""
+        with self._graph.reading():
+            frame = partial(self._detached()._labelled, directed=self._graph.directed)
+            return self._graph.dask_rows(self._name, frame)
+
+    def changes(self) -> pd.DataFrame:
+        """The rows that the last batch changed.
+
+        Their `change` is `added`, `updated` or `removed`. A removed row shows its last values.
+        """
+        with self._graph.reading():
+            rows = self._graph.changed_rows(self._name)
+            return self._frame({**rows, "change": CHANGE_KINDS[rows["change"]]})
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}()"
+
+    def _repr_html_(self) -> str | None:
+        try:
+            with self._graph.reading():
+                rows, summary = self._ask(_first_rows), self._summary()
+                table = self._frame(rows).to_html(index=False)
+        except DynDaskError:  # It is not tracked, or its graph is closed.
+            return None
+        return f"<p>{html.escape(f'{self!r}: {summary}')}</p>{table}"
+
+    @abstractmethod
+    def _plan(self, graph: TrackingGraph) -> Callable[[Any], State]:
+        """Check that the graph suits this property, and return what makes its state on a shard."""
+
+    def _summary(self) -> str:
+        """The result in a few words."""
+        return f"{len(self.to_pandas()):,} rows"
+
+    def _figures(self) -> dict[str, Any]:
+        """The result in a few numbers, the most telling first."""
+        return {}
+
+    def _distance(self, before: pd.DataFrame, after: pd.DataFrame) -> float:
+        """How far apart two results are that have the same vertices, in the same order."""
+        return float((before.iloc[:, 1] != after.iloc[:, 1]).mean())
+
+    def _admit(self, batch: Batch) -> None:  # noqa: B027
+        """Raise `InputError` if this property forbids something in the batch."""
+
+    def _has_gpu_kernels(self) -> bool:
+        return False
+
+    def _news(self, added: Array) -> Any:
+        """What the state has to be told about a batch's new vertices, if anything."""
+        return None
+
+    def _options(self) -> dict[str, Any]:
+        """The arguments that it was made with, as JSON would hold them."""
+        return {}
+
+    @classmethod
+    def _from_options(cls, options: dict[str, Any]) -> Self:
+        return cls(**options)
+
+    def _detached(self) -> Self:
+        return self._copied_to(None)
+
+    def _copied_to(self, graph: TrackingGraph | None) -> Self:
+        twin = copy.copy(self)
+        twin._tracker = graph
+        return twin
+
+    @property
+    def _graph(self) -> TrackingGraph:
+        if self._tracker is None:
+            raise DynDaskError(f"{self!r} is not tracked; pass it to Graph.track first")
+        return self._tracker
+
+    def _ask(self, question: Callable[..., Any], *args: Any) -> Any:
+        return self._graph.ask(self._name, question, *args)
+
+    def _frame(self, rows: Rows) -> pd.DataFrame:
+        return self._labelled(self._graph.vertices.label, rows, self._graph.directed)
+
+    def _labelled(self, label: Array, rows: Rows, directed: bool) -> pd.DataFrame:
+        import pandas as pd
+
+        columns: dict[str, Any] = dict(rows)
+        for name in self._vertex_columns:
+            columns[name] = label[rows[name]]
+        for name in self._optional_columns:
+            missing = rows[name] == NO_VERTEX
+            if is_text(label):
+                columns[name][missing] = None
+            else:  # A float column with NaN would round ids above 2^53.
+                columns[name] = pd.arrays.IntegerArray(columns[name], missing)
+        return pd.DataFrame(columns, copy=False)
+
+
+def refuse_negative_edges(graph: TrackingGraph, reason: str) -> None:
+    if edge := graph.negative_edge():
+        u, v = map(graph.vertices.name, edge[:2])
+        raise EdgeError.about(u, v, f"has weight {edge[2]}, but {reason}")
+
+
+def refuse_negative_events(batch: Batch, reason: str) -> None:
+    if batch._least_weight < 0:
+        event = int(np.argmax(batch._weight < 0))
+        raise InputError(
+            f"{batch._describe(event)} has weight {batch._weight[event]}, but {reason}"
+        )
+
+
+def _rows(state: State) -> Rows:
+    return state.rows()
+
+
+def _first_rows(state: State) -> Rows:
+    return {name: column[:_ROWS_SHOWN].copy() for name, column in state.rows().items()}

@@ -1,0 +1,80 @@
+"""The rows of a result that has one for each vertex, and those that a batch has changed."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dyn_dask.parallel.arrays import Array, sorted_distinct
+from dyn_dask.store.base import BaseStore
+
+Rows = dict[str, Array]
+
+CHANGE_KINDS = np.array(["added", "updated", "removed"], object)
+ADDED, UPDATED, REMOVED = range(3)
+# Up to this many vertices, a Python set is quicker than NumPy's sorting.
+_FEW = 256
+
+
+class History(NamedTuple):
+    """A column's value for each id, and the `old` ones of the vertices that a batch journalled."""
+
+    value: Array
+    vertex: Array
+    old: Array
+
+    def changed(self) -> Array:
+        """The vertices that do not have their old value."""
+        return self.vertex[self.old != self.value[self.vertex]]
+
+    def last_values(self, vertices: Array) -> Array:
+        """What some sorted vertices had when the batch began."""
+        values, wanted = self.value[vertices], np.isin(self.vertex, vertices)
+        values[np.searchsorted(vertices, self.vertex[wanted])] = self.old[wanted]
+        return values
+
+
+def vertex_rows(store: BaseStore, **columns: History) -> Rows:
+    return _rows_of(np.flatnonzero(store.alive), columns)
+
+
+def changed_vertex_rows(store: BaseStore, updated: Array | None = None, **columns: History) -> Rows:
+    """Removed vertices show their last values. By default, any that differ count as `updated`."""
+    vertices, kinds = vertex_changes(
+        store, changed_in(*columns.values()) if updated is None else updated
+    )
+    rows, gone = _rows_of(vertices, columns), kinds == REMOVED
+    for name, column in columns.items():
+        rows[name][gone] = column.last_values(vertices[gone])
+    return rows | {"change": kinds}
+
+
+def changed_in(*columns: History) -> Array:
+    changed = [column.changed() for column in columns]
+    return changed[0] if len(changed) == 1 else sorted_distinct(*changed)
+
+
+def _rows_of(vertices: Array, columns: dict[str, History]) -> Rows:
+    rows = {"vertex": vertices}
+    for name, column in columns.items():
+        values = column.value[vertices]
+        rows[name] = values.astype(np.int64, copy=False) if values.dtype.kind == "i" else values
+    return rows
+
+
+def vertex_changes(store: BaseStore, updated: Array) -> tuple[Array, Array]:
+    """The vertices whose rows the last batch changed, given those with new values, and how."""
+    added, removed = store.vertex_changes.added, store.vertex_changes.removed
+    if len(added) or len(removed):
+        updated = np.setdiff1d(updated, np.concatenate([added, removed]), assume_unique=True)
+    kinds = np.repeat([ADDED, UPDATED, REMOVED], [len(added), len(updated), len(removed)])
+    return np.concatenate([added, updated, removed]), kinds
+
+
+def count_changed_rows(store: BaseStore, updated: Array) -> int:
+    """The length of `vertex_changes`."""
+    added, removed = store.vertex_changes.added, store.vertex_changes.removed
+    if len(added) + len(removed) == 0:
+        return len(updated)
+    if len(updated) > _FEW:
+        return len(vertex_changes(store, updated)[0])
+    return len({*updated.tolist(), *added.tolist(), *removed.tolist()})

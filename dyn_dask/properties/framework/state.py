@@ -1,0 +1,106 @@
+"""The half of a property that lives on each shard. It knows only ids, and does the work."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from typing import Any, NamedTuple
+
+from dyn_dask.parallel.team import Team
+from dyn_dask.properties.framework.rows import Rows
+from dyn_dask.properties.framework.steps import Steps, timed
+from dyn_dask.store.base import BaseStore
+
+UNLIMITED = 2**62
+
+
+class UpdateBudget(NamedTuple):
+    """How far an update may go. Past either limit it is abandoned, and the property recomputes."""
+
+    most_selected: int = UNLIMITED  # The changes that matter to the property.
+    most_affected: int = UNLIMITED  # The vertices that hang on those changes.
+    may_update: bool = True
+    news: Any = None  # From `Property._news`.
+
+
+UPDATE, RECOMPUTE = UpdateBudget(), UpdateBudget(may_update=False)
+
+
+class UpdateStats(NamedTuple):
+    """What a batch did to a property on the whole graph. Every shard knows it."""
+
+    strategy: str
+    affected: int
+    changed: int
+    rounds: int
+    # For the cost model: the changes that an update selected, and the seconds that a recomputation
+    # took without the update that was abandoned for it.
+    selected: int = 0
+    scratch: float = 0.0
+    swept: bool = False  # Whether an update passed over the whole graph.
+
+
+class State(ABC):
+    """A property on one shard.
+
+    A shard decides the values of the vertices it owns. Between batches it also holds a true copy
+    of the others' values, so any one shard can answer a query.
+    """
+
+    def __init__(self, store: BaseStore) -> None:
+        self.store = store
+        self.team = Team(store.team.threads)
+
+    def follow(self, budget: UpdateBudget) -> Steps[UpdateStats]:
+        """Bring the values up to date with the batch that the store has just taken."""
+        stats = (yield from self.update(budget)) if budget.may_update else None
+        if stats is None:
+            stats, seconds = yield from timed(self.store, self.recompute())
+            return stats._replace(scratch=seconds)
+        return stats
+
+    @abstractmethod
+    def compute(self) -> Steps[None]:
+        """Find the values from scratch, and leave the journal empty."""
+
+    @abstractmethod
+    def begin(self) -> None:
+        """Empty the journal, and make room for the vertices of the batch that is about to come."""
+
+    @abstractmethod
+    def update(self, budget: UpdateBudget) -> Steps[UpdateStats | None]:
+        """Select what `store.changes` affect, and propagate from there. None if abandoned."""
+
+    @abstractmethod
+    def recompute(self) -> Steps[UpdateStats]:
+        """Find the values from scratch, and journal the old ones. An update may have begun."""
+
+    @abstractmethod
+    def undo(self) -> None:
+        """Restore the journalled values, from whichever point the batch has reached."""
+
+    @abstractmethod
+    def verify(self) -> Steps[Fault | None]:
+        """Check the values by another method than the one that found them."""
+
+    @abstractmethod
+    def saved(self) -> Rows:
+        """The values, as arrays of numbers that mean the same on any number of shards."""
+
+    @abstractmethod
+    def restore(self, saved: Rows) -> None:
+        """Take such values in place of `compute`. The store may have more ids, all unused."""
+
+    @abstractmethod
+    def rows(self) -> Rows:
+        """The result's columns."""
+
+    @abstractmethod
+    def changed_rows(self) -> Rows:
+        """The rows that the last batch changed, and a `change` column of ADDED and the like."""
+
+
+class Fault(NamedTuple):
+    """What a verifier found: a message with a `{}` for the label of each of `vertices`."""
+
+    message: str
+    vertices: tuple[int, ...] = ()

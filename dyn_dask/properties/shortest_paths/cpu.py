@@ -1,0 +1,164 @@
+"""The nodes of a shortest-path tree in host memory, and the calls of the numba kernels on them."""
+
+import numpy as np
+
+from dyn_dask.parallel.arrays import Array, for_kernels, grown
+from dyn_dask.parallel.queues import Frontier, Queue
+from dyn_dask.parallel.team import Team
+from dyn_dask.properties.framework.breadth_first import breadth_first
+from dyn_dask.properties.framework.rows import vertex_changes
+from dyn_dask.properties.framework.rule import Rule
+from dyn_dask.properties.framework.state import UNLIMITED
+from dyn_dask.properties.shortest_paths import dijkstra, propagate, select
+from dyn_dask.properties.shortest_paths.rule import HOPS
+from dyn_dask.properties.shortest_paths.tree import (
+    ENTRY,
+    NODE,
+    UNREACHED,
+    Tree,
+    changed_entries,
+)
+from dyn_dask.store.edits import NO_VERTEX
+from dyn_dask.store.store import Store
+
+
+class CpuNodes:
+    def __init__(self, store: Store, rule: Rule, hops: int) -> None:
+        self.store, self.team, self._rule, self._hops = store, Team(store.team.threads), rule, hops
+        self._counter, self.rounds = np.zeros(1, np.int64), 0
+        self._new_queues(np.zeros(0, NODE))
+
+    def begin(self) -> None:
+        self.tree.journal.clear()
+        self.rounds = 0
+        if len(self.tree.node) < self.store.size:
+            self._make_room()
+
+    def trim(self) -> None:
+        """Empty the journal, and give back the memory of queues that have held every vertex."""
+        self._new_queues(self.tree.node)
+
+    def undo(self) -> None:
+        old, node = self.tree.journal.salvage(), self.tree.node
+        node[old["vertex"]] = UNREACHED
+        for field in ("distance", "parent"):
+            node[field][old["vertex"]] = old[field]
+        self.tree.frontier.waiting.salvage()
+        self._border.salvage()
+
+    def restore(self, distance: Array, parent: Array) -> None:
+        node = self.tree.node[: len(distance)]
+        node["distance"], node["parent"] = distance, parent
+
+    def on_host(self) -> tuple[Array, Array]:
+        """The nodes, and the journal."""
+        return self.tree.node, self.tree.journal.contents()
+
+    def count(self) -> int:
+        """The length of the journal."""
+        return int(self.tree.journal.counts[0])
+
+    def journalled(self, start: int) -> Array:
+        return self.tree.journal.contents()["vertex"][start:].copy()
+
+    def cut_tree_edges(self) -> int:
+        """Cut the vertices whose tree edge is lost. Returns how many changes matter."""
+        store, self._counter[0] = self.store, 0
+        args = self.tree, store.changes, store.directed, self._counter
+        self.team.run(len(store.changes.source), select.cut_tree_edges, *args)
+        return int(self.tree.journal.counts[0] + self._counter[0])
+
+    def cut_subtrees(self, most: int = UNLIMITED) -> bool:
+        """Cut what hangs on the cut vertices. False if it gave up, with over `most` cut."""
+        tree, outgoing = self.tree, self.store.graph.outgoing
+        while (size := tree.frontier.waiting.counts[0]) and tree.journal.counts[0] <= most:
+            self.rounds += self.team.run(size, select.cut_subtrees, tree, outgoing, most)
+        return size == 0
+
+    def cut(self, vertices: Array) -> None:
+        """Cut those of some distinct vertices that are reached."""
+        self.team.run(len(vertices), select.cut_vertices, self.tree, for_kernels(vertices))
+
+    def cut_orphans(self) -> None:
+        """Cut all that hangs on the cut vertices, whoever has the edges."""
+        self.cut(select.orphans(self.tree.node))
+        self.tree.frontier.waiting.clear()
+
+    def restart(self, source: int, at_source: float) -> None:
+        """Cut every vertex, and reach the source."""
+        store, tree = self.store, self.tree
+        if tree.node["distance"][source] < np.inf:
+            tree.frontier.waiting.clear()
+            self.cut(np.arange(store.size, dtype=np.int32))
+            tree.frontier.waiting.clear()
+        if self._rule.name == HOPS.name and at_source == 0 and store.shards == 1:
+            visits = breadth_first(self.team, store.graph, source, both_ways=False)
+            self.team.run(len(visits), propagate.adopt_visits, tree, visits, source)
+        else:
+            self.accept(np.array([(at_source, NO_VERTEX, source)], ENTRY))
+
+    def reconnect(self) -> None:
+        """Let the cut vertices pull, and relax the changed edges."""
+        store, cut = self.store, int(self.tree.journal.counts[0])
+        args = self.tree, store.graph, store.changes, cut
+        self.team.run(cut + len(store.changes.source), select.reconnect, *args)
+
+    def expand(self, most: int = UNLIMITED) -> bool:
+        """Propagate to this shard's fixpoint. False if it gave up, with over `most` changed."""
+        store, tree, credit = self.store, self.tree, self._counter
+        credit[0] = propagate.PATIENCE
+        while size := tree.frontier.waiting.counts[0]:
+            if tree.journal.counts[0] > most:
+                return False
+            if credit[0] < 0:
+                heap = dijkstra.Heap(
+                    tree.frontier.current, np.empty(store.size), np.empty(store.size, np.int32)
+                )
+                self.team.alone(dijkstra.drain, tree, store.graph, self._border, heap)
+                break
+            args = tree, store.graph, self._border, credit, most
+            self.rounds += self.team.run(size, propagate.expand, *args)
+        return True
+
+    def take_border(self) -> Array:
+        """The entries of the ghosts that have improved since the last call."""
+        ghosts = self._border.salvage()
+        self.tree.node["queued"][ghosts] = False
+        return self.entries(ghosts)
+
+    def accept(self, offers: Array) -> None:
+        self.team.run(len(offers), propagate.accept_offers, self.tree, for_kernels(offers))
+
+    def entries(self, vertices: Array) -> Array:
+        entries = np.empty(len(vertices), ENTRY)
+        self.team.run(len(vertices), propagate.list_entries, self.tree.node, vertices, entries)
+        return entries
+
+    def adopt(self, entries: Array) -> None:
+        self.team.run(len(entries), propagate.adopt, self.tree, for_kernels(entries))
+
+    def settle(self) -> int:
+        """End the batch, and return how many rows it has changed."""
+        store, journal, tally = self.store, self.tree.journal.contents(), self._counter
+        tally[0] = 0
+        if len(journal):
+            self.team.run(len(journal) // 8, propagate.settle, self.tree.node, journal, tally)
+        added, removed = store.vertex_changes.added, store.vertex_changes.removed
+        if len(removed):
+            return len(vertex_changes(store, changed_entries(*self.on_host())["vertex"])[0])
+        if len(added):  # Those that are reached have been counted.
+            tally[0] += np.count_nonzero(self.tree.node["distance"][added] == np.inf)
+        return int(tally[0])
+
+    def _new_queues(self, node: Array) -> None:
+        threads = self.team.threads
+        journal, frontier = Queue.empty(ENTRY, threads), Frontier.empty(threads)
+        self.tree = Tree(node, self._rule.token(), journal, frontier, self._hops)
+        self._border = Queue.empty(np.int32, threads)
+        self._make_room()
+
+    def _make_room(self) -> None:
+        (node, rule, journal, frontier, hops), size = self.tree, self.store.size
+        self._border = self._border.with_room(size if self.store.shards > 1 else 0)
+        journal, frontier = journal.with_room(size), frontier.with_room(size)
+        self.tree = Tree(grown(node, size, UNREACHED), rule, journal, frontier, hops)

@@ -1,0 +1,1 @@
+"""Checkpoints and the write-ahead log of a live graph, and rebuilding lost shards from them."""

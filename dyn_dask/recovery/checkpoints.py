@@ -1,0 +1,119 @@
+"""Logs each batch before it is applied, takes checkpoints, and rebuilds lost shards."""
+
+import itertools
+import time
+import weakref
+from pathlib import Path
+
+from dyn_dask.durability.batch_records import encoded
+from dyn_dask.durability.manifest import read_manifest
+from dyn_dask.durability.write_ahead_log import AfterSave, StateFolder, WriteAheadLog
+from dyn_dask.engines.coordinator import Coordinator
+from dyn_dask.engines.engine import Engine
+from dyn_dask.errors import ClusterError, InputError
+from dyn_dask.recovery import saving
+from dyn_dask.store.batch import Batch
+
+# A checkpoint is due when the batches since the last have taken this many times as long as it did.
+# More makes checkpoints a smaller share of the run, and the log slower to replay.
+WORK_PER_CHECKPOINT = 20
+
+
+class CheckpointManager:
+    def __init__(
+        self, core: Coordinator, wal: WriteAheadLog, parts: str = "", cost: float = 0.0
+    ) -> None:
+        """The graph is at the log's end. Its save has these `parts`, and took `cost` seconds."""
+        self._core: Coordinator = weakref.proxy(core)
+        self.wal, self._parts, self._cost = wal, parts, cost
+        self.takes_checkpoints = isinstance(wal, StateFolder)
+        self._work = 0.0
+        self._pending = False  # Whether the last record is of a batch that is being applied.
+        # The version at which each property was tracked or untracked, if that was after the save.
+        self._since: dict[str, int] = {}
+        if core.checkpoints:
+            core.checkpoints.close(sound=False)
+        core.checkpoints, core.engine.rebuild = self, self._rebuild
+
+    def review(self) -> None:
+        """Take a checkpoint, if one is due."""
+        if self.takes_checkpoints and (
+            self._since or self._work > WORK_PER_CHECKPOINT * self._cost
+        ):
+            self.checkpoint()
+
+    def log(self, batch: Batch) -> None:
+        pieces, self._pending = encoded(batch), True
+        self.wal.log.append(self._core.version + 1, *pieces)
+
+    def applied(self, seconds: float) -> None:
+        self._work, self._pending = self._work + seconds, False
+
+    def refused(self) -> None:
+        if self._pending:
+            self.wal.log.retract()
+            self._pending = False
+
+    def tracking_changed(self, name: str) -> None:
+        self._since[name] = self._core.version
+
+    def checkpoint(self) -> None:
+        assert isinstance(self.wal, StateFolder)
+        if self._parts and not (self._work or self._since):
+            return
+
+        def write(folder: Path) -> None:
+            self._parts = saving.save(self._core, folder)["parts"]
+            self._since, self._work = {}, 0.0
+
+        started = time.perf_counter()
+        self.wal.checkpoint(self._core.version, write)
+        self._cost = time.perf_counter() - started
+
+    def close(self, sound: bool) -> None:
+        """Only a checkpoint tells what is tracked, so one is taken if that has changed."""
+        try:
+            if sound and self._since and self.takes_checkpoints:
+                self.checkpoint()
+        finally:
+            self.wal.close()
+
+    def _rebuild(self) -> Engine:
+        """The graph's shards anew, on the workers that there are. Vertices get the same ids."""
+        core, save = self._core, self.wal.save
+        properties = {name: prop._detached() for name, prop in core.properties.items()}
+        saved = {name: prop for name, prop in properties.items() if name not in self._since}
+        try:
+            if (manifest := read_manifest(save))["parts"] != self._parts:
+                raise InputError(f"{save} now holds another save")
+            twin = saving.restore(save, manifest, saved, core.config)
+        except InputError as error:
+            raise ClusterError(
+                f"a worker is gone, and its shard cannot be rebuilt: {error}"
+            ) from None
+        try:
+            for batch in itertools.chain(self.wal.batches(), [None]):
+                for name in properties.keys() - twin.properties.keys():
+                    if self._since[name] == twin.version:
+                        twin.track(properties[name], name)
+                if batch is None or twin.version == core.version:
+                    break
+                twin.apply(batch, "auto")
+            if twin.version != core.version:
+                raise ClusterError(
+                    "a worker is gone, and the log lacks batches; load the graph again"
+                )
+        except BaseException:
+            twin.close()
+            raise
+        return twin.engine
+
+
+def keep_after_save(core: Coordinator, save: Path, parts: str) -> None:
+    """Let a cluster fall back on a user's save, unless it has a state folder."""
+    if core.config.client and not (core.checkpoints and core.checkpoints.takes_checkpoints):
+        import dask.config
+
+        CheckpointManager(
+            core, AfterSave(save, dask.config.get("temporary-directory", None)), parts
+        )

@@ -1,0 +1,186 @@
+"""A graph to a save and back, or to other workers. None of it depends on the engine.
+
+Vertices keep their ids. Edges go in parts of about a million, which any worker can read, and each
+property as the arrays that every shard holds alike.
+"""
+
+from collections.abc import Iterable, Mapping
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from dyn_dask.durability.arrays import Entries, Stored, packed, unpacked, write_arrays
+from dyn_dask.durability.disk import damaged
+from dyn_dask.durability.manifest import Manifest, saving
+from dyn_dask.engines.coordinator import Coordinator
+from dyn_dask.engines.engine import GraphSource
+from dyn_dask.engines.execution import ExecutionConfig
+from dyn_dask.engines.shard import Shard
+from dyn_dask.errors import InputError, StorageError, VerificationError
+from dyn_dask.parallel.team import Team, available_cores
+from dyn_dask.properties.catalog import KINDS
+from dyn_dask.properties.framework.property import Property
+from dyn_dask.properties.framework.steps import Steps
+from dyn_dask.store.columns import LabelledEdges
+from dyn_dask.store.edits import NO_VERTICES
+from dyn_dask.store.loading import DISTINCT
+from dyn_dask.store.vertices import Vertices
+
+
+def save(core: Coordinator, folder: Path) -> Manifest:
+    with saving(folder) as (parts, manifest):
+        shards = core.engine.each(_write_shard, parts, list(core.properties))
+        size, _, arrays = shards[0]
+        label, alive = core.vertices.label[:size], core.vertices.alive[:size]
+        manifest |= {
+            "directed": core.directed,
+            "version": core.version,
+            "num_vertices": core.vertices.count,
+            "num_edges": core.num_edges,
+            "vertices": write_arrays(parts, "vertices", {"alive": alive, **packed(label)}),
+            "edges": [part for _, written, _ in shards for part in written],
+            "properties": [
+                {
+                    "name": name,
+                    **_description(prop),
+                    "scratch_seconds": core.scratch_seconds(name),
+                    "arrays": entries,
+                }
+                for (name, prop), entries in zip(core.properties.items(), arrays, strict=True)
+            ],
+        }
+        for entries in (*manifest["edges"], *arrays):
+            for entry in entries.values():
+                if not (parts / entry["file"]).exists():
+                    raise StorageError(f"the workers do not share {folder}; save to a shared disk")
+    return manifest
+
+
+def properties_for(manifest: Manifest, given: Mapping[str, Property]) -> dict[str, Property]:
+    """Those that a save holds. The built-in ones are made here, and any other has to be given."""
+    saved = {entry["name"]: entry for entry in manifest["properties"]}
+    for name in given.keys() - saved.keys():
+        raise InputError(f"the save has no property {name!r}; it has {', '.join(saved) or 'none'}")
+    properties = {}
+    for name, entry in saved.items():
+        if name in given:
+            properties[name] = prop = given[name]
+            if not isinstance(prop, Property) or prop._tracker is not None:
+                raise InputError(
+                    f"properties has {prop!r} for {name!r}; give one that is untracked"
+                )
+            if any(entry[key] != _description(prop)[key] for key in ("family", "options")):
+                raise InputError(
+                    f"{name!r} was saved as a {entry['family']} with {entry['options']}, and "
+                    f"{prop!r} is not; give the same property"
+                )
+        elif entry["kind"] in KINDS:
+            properties[name] = KINDS[entry["kind"]].load()._from_options(entry["options"])
+        else:
+            raise InputError(
+                f"the save holds {name!r}, a {entry['class']} of your own; pass it in, as in "
+                f"properties={{{name!r}: {entry['class']}(...)}}"
+            )
+    return properties
+
+
+def restore(
+    folder: Path, manifest: Manifest, properties: Mapping[str, Property], config: ExecutionConfig
+) -> Coordinator:
+    """The saved graph, with those of its properties that are given."""
+    parts = folder / manifest["parts"]
+    arrays = Stored(parts, manifest["vertices"]).read()
+    team = Team((config.client is None and (config.threads or available_cores())) or 1)
+    vertices = Vertices(unpacked(arrays), team, arrays["alive"])
+    readers = [
+        partial(_read_edges, Stored(parts, e), len(vertices.alive)) for e in manifest["edges"]
+    ]
+    core = Coordinator.load(GraphSource(readers, manifest["directed"], DISTINCT, vertices), config)
+    try:
+        core.version = manifest["version"]
+        for entry in manifest["properties"]:
+            if (prop := properties.get(entry["name"])) is not None:
+                start = _restore_stored, Stored(parts, entry["arrays"])
+                core.track(prop, entry["name"], start, entry["scratch_seconds"])
+    except BaseException:
+        core.close()
+        raise
+    return core
+
+
+def check_own(core: Coordinator) -> None:
+    """A user's property may have been edited since it was saved."""
+    if any(_description(prop)["kind"] is None for prop in core.properties.values()):
+        try:
+            core.verify()
+        except VerificationError as error:
+            core.close()
+            raise InputError(f"the saved values do not suit the given property: {error}") from None
+
+
+def reshard(core: Coordinator, workers: Iterable[str] | None) -> None:
+    """Everything goes from worker to worker."""
+    engine: Any = core.engine
+    if engine.client is None:
+        raise InputError("the graph is on no cluster; to move it to one, save it and load it")
+    there = sorted(engine.client.nthreads())
+    chosen = there if workers is None else sorted(set(workers))
+    if not chosen or not set(chosen) <= set(there):
+        raise InputError(f"workers is {workers!r:.80}; give a list of some of {there!r:.200}")
+    config = core.config._replace(workers=chosen)
+    graph_source = GraphSource(engine.hold(_edges_by_id), core.directed, DISTINCT, core.vertices)
+    twin = Coordinator.load(graph_source, config)
+    try:
+        for name, prop in core.properties.items():
+            arrays = engine.hold(Shard.saved, name)[0]
+            twin.track(prop._detached(), name, (Shard.restore, arrays))
+    except BaseException:
+        twin.engine.close()
+        raise
+    engine.replace_with(twin.engine)
+
+
+def _description(prop: Property) -> Manifest:
+    kind = next((kind for kind, entry in KINDS.items() if type(prop) is entry.load()), None)
+    return {
+        "kind": kind,
+        "class": type(prop).__name__,
+        "family": prop._family,
+        "options": prop._options(),
+    }
+
+
+# These run where the shards are.
+
+
+def _write_shard(shard: Shard, parts: Path, names: list[str]) -> tuple[int, Any, list[Entries]]:
+    store, edges, properties = shard.store, [], []
+    for number, (source, target, weight) in enumerate(store.on_host().edges()):
+        if len(source):
+            starts = np.flatnonzero(np.append(True, source[1:] != source[:-1]))
+            count = np.diff(starts, append=len(source)).astype(np.int32)
+            arrays = {"source": source[starts], "count": count, "target": target, "weight": weight}
+            edges.append(write_arrays(parts, f"edges-{store.shard}-{number}", arrays))
+    for number, name in enumerate(names):
+        if saved := shard.saved(name):
+            properties.append(write_arrays(parts, f"property-{number}", saved))
+    return store.size, edges, properties
+
+
+def _read_edges(stored: Stored, size: int) -> LabelledEdges:
+    arrays = stored.read()
+    source, target = np.repeat(arrays["source"], arrays["count"]), arrays["target"]
+    within = all(0 <= ids.min() <= ids.max() < size for ids in (arrays["source"], target))
+    if not (within and len(source) == len(target) == len(arrays["weight"])):
+        raise damaged(stored.folder, "its edges do not go with its vertices")
+    return LabelledEdges(source, target, arrays["weight"], NO_VERTICES)
+
+
+def _edges_by_id(shard: Shard) -> LabelledEdges:
+    return LabelledEdges(*shard.edges(), NO_VERTICES)
+
+
+def _restore_stored(shard: Shard, name: str, make: Any, stored: Stored) -> dict[str, Steps[Any]]:
+    return shard.restore(name, make, stored.read())

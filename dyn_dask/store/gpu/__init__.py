@@ -1,0 +1,1 @@
+"""The store in a GPU's memory."""
