@@ -22,6 +22,7 @@ Column = tuple[str, ...]
 
 _TIME_OF_DAY = re.compile(r"\d\d?:\d\d")
 _UNIX_TIME_OF_1973 = 1e8
+_MANY_ROWS = 50
 
 
 def contact_layout(table: Table, option: str) -> Layout:
@@ -113,7 +114,7 @@ def _three_columns(
         return time_last
     # The two columns of vertices have more values in common than either has with the times.
     left, middle, right = map(set, columns)
-    if overlap(middle, right) > overlap(left, middle):
+    if overlap(middle, right) > overlap(left, middle) and not _ranges_differ(*columns[1:]):
         return time_first
     if not left & middle and len(first) >= TELLING_ROWS and len(left) > 1:
         alike = all(map(is_number, middle)) and _magnitudes(third).max() <= 10 * (
@@ -127,6 +128,14 @@ def _three_columns(
             f"sorted; settle it with {option}: source,target,time or time,source,target"
         )
     return time_last
+
+
+def _ranges_differ(some: Column, others: Column) -> bool:
+    """Whether many numbers reach over twice as far as the others. Two ends seldom do."""
+    if len(some) < _MANY_ROWS or not all(map(is_number, some)):
+        return False
+    low, high = sorted(_magnitudes(column).max() for column in (some, others))
+    return high > 2 * low
 
 
 def _holds_stamps(column: Column) -> bool:

@@ -4,9 +4,10 @@ import contextlib
 import json
 import re
 from collections.abc import Callable
+from pathlib import PurePosixPath
 from typing import Any
 
-from dyn_dask.errors import InputError, check_choice
+from dyn_dask.errors import InputError, check_choice, note
 from dyn_dask.formats import signatures
 from dyn_dask.formats.files import File
 from dyn_dask.formats.graphs import dot, gml, graphalytics, networkx_edge_list, pajek, tntp
@@ -24,6 +25,7 @@ from dyn_dask.formats.stream import Stream
 from dyn_dask.formats.tables import excel, feather, parquet
 from dyn_dask.formats.tables.edge_list import EdgeListTable
 from dyn_dask.formats.tables.json_records import JsonArray, JsonLines, load_json, records_in
+from dyn_dask.formats.tables.operations import deleting_value
 from dyn_dask.formats.tables.roles import ReadRequest
 from dyn_dask.formats.tables.table import Table
 from dyn_dask.formats.text.decoding import Decoder, preview
@@ -80,6 +82,7 @@ def open_table(file: File, request: ReadRequest, block_bytes: int) -> Table:
     format = _ALSO_CALLED.get(str(options.format), options.format)
     if format is not None:
         check_choice("format", format, FORMATS)
+    _note_partitions(file, request)
     may_have_vertices = format in (None, "edgelist") and request.purpose != "changes"
     if may_have_vertices and (edges := graphalytics.member(file, "e")):
         table: Table = graphalytics.Graphalytics(edges, request, lambda f: open_text(Stream(f)))
@@ -96,6 +99,17 @@ def open_table(file: File, request: ReadRequest, block_bytes: int) -> Table:
             "drop labels= (--labels)"
         )
     return table
+
+
+def _note_partitions(file: File, request: ReadRequest) -> None:
+    """Spark and pandas can move a column out of the files, into folders called `name=value`."""
+    for folder in PurePosixPath(file.name).parent.parts:
+        name, _, value = folder.partition("=")
+        if value and not request.options.op and deleting_value(name, {value.lower()}):
+            note(
+                f"the folder {folder!r:.60} is not read as a column, so its rows delete nothing; "
+                "read its files with op='delete' (--delete), or write the table unpartitioned"
+            )
 
 
 def _format_by_opening(stream: Stream, request: ReadRequest) -> str | None:

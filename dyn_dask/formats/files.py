@@ -121,6 +121,8 @@ class HttpFile(File):
             *outer, url = self.location.split("::")
             with self.errors():
                 inner = url if _serves_ranges(url) else self._download(url)
+            if inner != url:  # A download needs no cache around it, but an archive stays.
+                outer = list(filter(is_url, outer))
             self._readable = File(self.name, "::".join([*outer, inner]))
         return self._readable
 

@@ -200,6 +200,8 @@ def plain_field(field: Field) -> Field:
     field = field.chunk(0) if isinstance(field, pa.ChunkedArray) else field
     if pa.types.is_dictionary(field.type):
         return plain_field(field.dictionary).take(field.indices)
+    if getattr(field.type, "extension_name", None) == "pandas.period":  # Stored as ordinals.
+        return pa.array(field.to_pandas().dt.start_time)
     if pa.types.is_large_string(field.type) or pa.types.is_string_view(field.type):
         return field.cast(pa.string())
     return field

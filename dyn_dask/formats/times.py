@@ -28,6 +28,7 @@ _UNIT_OPTION = "time_unit= (--time-unit)"
 # The Unix times, in seconds, of the years 1973 to 2286. In a finer unit they lie far from these.
 _UNIX_TIMES = 1e8, 1e10
 _FINER_UNITS = {"ms": 1e3, "us": 1e6, "ns": 1e9}
+_UNIT_IN_NAME = re.compile(r"[(\[](ms|us|ns)[)\]]$", re.IGNORECASE)
 # A spreadsheet's numbers for the days of 1982 to 2064.
 _SERIAL_DAYS = 30_000, 60_000
 
@@ -87,6 +88,8 @@ def _with_unit(times: Times, options: TimeOptions, name: str, locate: Locate) ->
         return TimeColumn(times)
     if options.unit:
         return TimeColumn(times, options.unit)
+    if named := _UNIT_IN_NAME.search(name):
+        return TimeColumn(times, named[1].lower())
     least, greatest, first = times.min(), times.max(), f"{locate(0)}: {times[0]}"
     if _are_compact_dates(times):
         if options.date_order == "ymd":

@@ -85,6 +85,7 @@ def test_http(site, write, tmp_path):
     for url in (
         "{}/a.txt.gz?key=1",
         "{}/a.parquet",
+        "simplecache::{}/a.txt.gz",
         "zip://b.txt::{}/two.zip",
         "zip://b*::{}/two.zip",
     ):

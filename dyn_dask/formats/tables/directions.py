@@ -19,17 +19,19 @@ _CLEAR = {
     **dict.fromkeys(("twoway", "two-way", "two_way", "two way"), TWO_WAY),
 }
 _WORDS = _CLEAR | {
-    **dict.fromkeys(("forward", "ft"), ONE_WAY),
-    **dict.fromkeys(("both", "reversible", "alternating"), TWO_WAY),
-    **dict.fromkeys(("backward", "reverse", "tf"), REVERSED),
+    **dict.fromkeys(("forward", "ft", "ab", "->"), ONE_WAY),
+    **dict.fromkeys(("both", "<->", "reversible", "alternating"), TWO_WAY),
+    **dict.fromkeys(("backward", "reverse", "tf", "ba", "<-"), REVERSED),
 }
 _TRUE, _FALSE = ("1", "1.0", "true", "yes", "y", "t"), ("0", "0.0", "false", "no", "n", "f")
 _IS_ONE_WAY = _WORDS | dict.fromkeys(_TRUE, ONE_WAY) | dict.fromkeys(_FALSE, TWO_WAY)
 _IS_ONE_WAY |= {"-1": REVERSED, "-1.0": REVERSED, "b": TWO_WAY}
 _IS_TWO_WAY = _WORDS | dict.fromkeys(_TRUE, TWO_WAY) | dict.fromkeys(_FALSE, ONE_WAY)
-_ONE_WAY_NAMES = ("directed", "isdirected", "oneway", "isoneway")
+_ONE_WAY_NAMES = ("directed", "isdirected", "oneway", "isoneway", "dirflag")
 _TWO_WAY_NAMES = ("undirected", "bidirectional", "isbidirectional", "twoway", "istwoway")
 _VAGUE_NAMES = ("direction", "dir")
+_MAYBE_TWO_WAY_NAMES = ("mutual", "symmetric", "reciprocal")
+_MISSING = ("", "na", "nan")
 
 
 class LateOneWayError(InputError):
@@ -42,9 +44,13 @@ class DirectionColumn(NamedTuple):
 
     @classmethod
     def named(cls, at: int, name: str) -> "DirectionColumn":
-        meaning = _IS_TWO_WAY if plain(name) in _TWO_WAY_NAMES else _IS_ONE_WAY
+        meaning = (
+            _IS_TWO_WAY if plain(name) in _TWO_WAY_NAMES + _MAYBE_TWO_WAY_NAMES else _IS_ONE_WAY
+        )
         # On a map, a street is two-way unless it is marked.
-        return cls(at, meaning | {"": TWO_WAY if "oneway" in plain(name) else UNSTATED})
+        return cls(
+            at, meaning | dict.fromkeys(_MISSING, TWO_WAY if "oneway" in plain(name) else UNSTATED)
+        )
 
     def directed(self, values: Collection[str]) -> bool | None:
         """What some of the column's values say about the whole graph."""
@@ -66,7 +72,7 @@ class DirectionColumn(NamedTuple):
 
 def holds_directions(name: str, values: Collection[str], header: Sequence[str]) -> bool:
     """Whether a column's name and its distinct lowercase values leave no doubt."""
-    values, word = set(values), plain(name)
+    values, word = set(values).difference(_MISSING), plain(name)
     if word in (*_ONE_WAY_NAMES, *_TWO_WAY_NAMES):
         return values <= _IS_ONE_WAY.keys()
     if word in _VAGUE_NAMES:  # AequilibraE, whose ends are a_node and b_node, has 1, 0 and -1.
@@ -77,7 +83,7 @@ def holds_directions(name: str, values: Collection[str], header: Sequence[str]) 
 
 def may_hold_directions(name: str, values: Collection[str]) -> bool:
     word = plain(name)
-    if word in _VAGUE_NAMES:
+    if word in _VAGUE_NAMES + _MAYBE_TWO_WAY_NAMES:
         return bool(values) and set(values) <= _IS_ONE_WAY.keys()
     return word in (*_ONE_WAY_NAMES, *_TWO_WAY_NAMES) or bool(set(values) & _CLEAR.keys())
 

@@ -13,105 +13,18 @@ from dyn_dask.formats.tables.roles import ReadRequest
 Sample = Sequence[Sequence[str]]
 
 _COLUMN_WORDS = frozenset(
-    [
-        "id",
-        "ids",
-        "uid",
-        "name",
-        "names",
-        "node",
-        "nodes",
-        "vertex",
-        "edge",
-        "label",
-        "key",
-        "code",
-        "number",
-        "no",
-        "col",
-        "column",
-        "field",
-        "var",
-        "c",
-        "v",
-        "x",
-        "from",
-        "to",
-        "source",
-        "target",
-        "src",
-        "dst",
-        "start",
-        "end",
-        "left",
-        "right",
-        "first",
-        "second",
-        "who",
-        "whom",
-        "parent",
-        "child",
-        "user",
-        "users",
-        "account",
-        "device",
-        "person",
-        "people",
-        "customer",
-        "client",
-        "item",
-        "product",
-        "sender",
-        "receiver",
-        "recipient",
-        "payer",
-        "payee",
-        "buyer",
-        "seller",
-        "follower",
-        "followee",
-        "following",
-        "friend",
-        "caller",
-        "callee",
-        "author",
-        "paper",
-        "citing",
-        "cited",
-        "actor",
-        "movie",
-        "gene",
-        "protein",
-        "city",
-        "station",
-        "stop",
-        "airport",
-        "page",
-        "url",
-        "email",
-        "phone",
-        "address",
-        "ip",
-        "host",
-        "domain",
-        "company",
-        "employee",
-        "manager",
-        "member",
-        "group",
-        "tag",
-        "entity",
-        "record",
-        "neighbor",
-        "neighbors",
-        "neighbour",
-        "neighbours",
-        "subject",
-        "object",
-        "origin",
-        "destination",
-    ]
+    """
+    id ids uid name names node nodes vertex edge label key code number no col column field var c
+    v x from to source target src dst start end left right first second who whom parent child
+    user users account device person people customer client item product sender receiver
+    recipient payer payee buyer seller follower followee following friend caller callee author
+    paper citing cited actor movie gene protein city station stop airport page url email phone
+    address ip host domain company employee manager member group tag entity record neighbor
+    neighbors neighbour neighbours subject object origin destination
+    """.split()  # noqa: SIM905
 )
+# Among so many rows, a first edge from 0 to 1 would hardly be the only one at either vertex.
+_MANY_ROWS = 50
 # What the ids of a column often have in common, and its name lacks.
 _TRAITS: list[tuple[Callable[[str], object], int]] = [  # With the rows that it takes to tell.
     (is_number, 2),
@@ -182,7 +95,12 @@ def looks_like_header(rows: Sample, ends: Sequence[int], fewest_rows: int | None
     if list(rows[0]) == list(map(str, range(len(rows[0])))):  # pandas' default names.
         weights = [row[2] for row in rows[1:] if len(row) > 2]
         in_words = rest and not any(is_number(cell) for pair in rest for cell in pair)
-        return bool(in_words) or (len(weights) > 1 and all("." in weight for weight in weights))
+        alone = len(rest) >= _MANY_ROWS and fewest_rows is not None and not _recurs(first, rest)
+        return (
+            alone
+            or bool(in_words)
+            or (len(weights) > 1 and all("." in weight for weight in weights))
+        )
     if any(map(is_number, first)) or _recurs(first, rest):
         return False
     alone = fewest_rows is not None and len(pairs) >= fewest_rows and _stands_alone(pairs)

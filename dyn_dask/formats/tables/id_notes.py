@@ -46,6 +46,8 @@ def note_odd_ids(labels: Array, table: Table) -> None:
         note(
             f"{name}: the ids are read as text, since {odd!r} is no plain integer; "
             f"settle it with {_OPTION}: integer or text"
+            + ". If a spreadsheet wrote it, it has lost digits"
+            * ("E+" in odd)
         )
     elif words and count >= (2 if missing else _MANY_NUMBERS):
         note(

@@ -21,6 +21,7 @@ Sample = Sequence[list[str]]
 _AS_PANDAS_FLOAT = re.compile(r"(0|-?[1-9]\d{0,14})\.0")
 # A column called `time` with only smaller numbers than this may be how long an edge takes.
 _LONGEST_DURATION = 1e5
+_ZONE_NAMES = ("tz", "timezone", "utcoffset")
 
 
 class Inference:
@@ -84,13 +85,16 @@ class Inference:
 
     def _find_op(self) -> None:
         names, request = self._names, self._request
-        if "op" in self._found or request.is_settled("op"):
+        if request.is_settled("op"):
             return
         spare = [at for at in self._spare() if at not in self._index]
         if request.purpose != "changes" and request.names_the_ends:
             spare = [
                 at for at in spare if role_of(names[at]) != "op"
             ]  # It was left out on purpose.
+        if (named := self._found.get("op")) is not None:
+            self._check_rivals(named, spare)
+            return
         if request.purpose == "changes" and not request.options.op:
             clear = [at for at in spare if operations.holds_ops(names[at], self._values(at))]
             deleting = [
@@ -105,6 +109,15 @@ class Inference:
                 return
         watched = (at for at in spare if operations.may_hold_ops(names[at], self._values(at)))
         self.layout.watched = {at: names[at] for at in watched}
+
+    def _check_rivals(self, op: int, others: list[int]) -> None:
+        """A column that is called the op and deletes nothing may not be the one that is meant."""
+        names, values = self._names, self._values
+        if self._request.purpose == "changes" and not operations.deleting_value("op", values(op)):
+            for name, held in ((names[at], values(at)) for at in others):
+                if operations.holds_ops(name, held) and operations.deleting_value(name, held):
+                    question = f"whether {names[op]!r} or {name!r} is the op"
+                    raise self._request.unsure(self._origin, names, question, f"op={name}")
 
     def _find_ends(self) -> None:
         found, names = self._found, self._names
@@ -124,6 +137,12 @@ class Inference:
         from dyn_dask.formats.text.dates import is_date
 
         names = self._names
+        for at in self._spare():
+            if plain(names[at]) in _ZONE_NAMES and len(self._values(at)) > 1:
+                note(
+                    f"{self._origin}: the zones in {names[at]!r} are not read; append them to the "
+                    f"times, or else name the time with {self._request.option}"
+                )
         if "time" in self._found:
             chosen = names[self._found["time"]]
             for at in self._spare():

@@ -1,5 +1,6 @@
 """Columns of ops, which say whether a row's edge comes or goes."""
 
+import re
 from collections.abc import Collection
 from typing import NamedTuple
 
@@ -15,7 +16,9 @@ def _words(text: str) -> frozenset[str]:
 
 
 # These words make a column the op, whatever it is called.
-_REOPENS = _words("open opened reopen reopened restore restored enable enabled active unblocked")
+_REOPENS = _words(
+    "open opened reopen reopened reopening restore restored enable enabled active unblocked"
+)
 _CLEAR_INSERTS = _REOPENS | _words(
     "insert inserted insertion ins add added addition create created update updated upsert "
     "connect connected"
@@ -26,8 +29,10 @@ CLEAR_DELETES = _words(
 )
 CLEAR_WORDS = _CLEAR_INSERTS | CLEAR_DELETES
 # These have other meanings too, so they count only under a name such as `status`.
-_INSERTS = _CLEAR_INSERTS | _words("up on new put set modify modified link follow + +1")
-_DELETES = CLEAR_DELETES | _words("down off rm unlink unfollow expired - -1")
+_INSERTS = _CLEAR_INSERTS | _words("up on new put set modify modified link follow valid + +1")
+_DELETES = CLEAR_DELETES | _words(
+    "down off rm unlink unfollow expired failed cancelled canceled - -1"
+)
 # And these only under a name such as `op`. The letters are those of change data capture.
 _TRUE, _FALSE = _words("1 1.0 true yes y t"), _words("0 0.0 false no n f")
 _INSERT_CODES, _DELETE_CODES = _TRUE | _words("a i c u r"), _FALSE | _words("d -1.0")
@@ -36,6 +41,8 @@ _ALL = _INSERTS | _DELETES | _INSERT_CODES | _DELETE_CODES
 _OP_NAMES = _words("op operation action change")
 _STATUS_NAMES = _OP_NAMES | _words("status state event command cmd diff")
 _NOT_OPS = _words("sign strand polarity effect")  # Their + and - mean something else.
+_SUBJECTS = _words("is was road street link edge")
+_ALSO_NEAR = "close"  # As in a close friend. By itself it is no op.
 
 
 class OpColumn(NamedTuple):
@@ -52,6 +59,7 @@ class OpColumn(NamedTuple):
     def read(self, field: Field) -> tuple[Array, Array, Array]:
         """Which rows delete, which reopen, and which have an unknown op. An empty op inserts."""
         words, index = distinct_words(field)
+        words = list(map(_without_subject, words))
         deleting = _DELETES | _DELETE_CODES
         if self.inverted:
             deleting = (deleting - _FALSE) | _TRUE
@@ -65,7 +73,7 @@ class OpColumn(NamedTuple):
 
 def holds_ops(name: str, values: Collection[str]) -> bool:
     """Whether a column's name and its distinct lowercase values show that it is the op."""
-    tokens, values = set(words_in(name)), set(values)
+    tokens, values = set(words_in(name)), set(map(_without_subject, values))
     if not values:
         return False
     if _flag_word(name) and values <= _TRUE | _FALSE:
@@ -74,6 +82,8 @@ def holds_ops(name: str, values: Collection[str]) -> bool:
         return values <= _ALL
     if tokens & _STATUS_NAMES:
         return values <= _INSERTS | _DELETES
+    if values == {_ALSO_NEAR}:
+        return False
     return values <= CLEAR_WORDS or (values == {"+", "-"} and not tokens & _NOT_OPS)
 
 
@@ -82,11 +92,17 @@ def deleting_value(name: str, values: Collection[str]) -> str | None:
     tokens, suspects = set(words_in(name)), CLEAR_DELETES
     if holds_ops(name, values):
         suspects = _TRUE if _flag_word(name) in CLEAR_DELETES else _DELETES | _DELETE_CODES
-    elif tokens & _STATUS_NAMES and set(values) <= _ALL:
+    elif flag := _flag_word(name):  # With other values than true and false.
+        return min((_TRUE | {"x"} if flag in CLEAR_DELETES else _FALSE) & set(values), default=None)
+    elif _dates_a_deletion(name):
+        return min(values, default=None)
+    elif _mixes_ops(name, values) or (tokens & _STATUS_NAMES and set(values) <= _ALL):
         suspects = _DELETES | _DELETE_CODES
     elif tokens & _STATUS_NAMES:  # Such as "closed for repairs".
         return min((v for v in values if suspects.intersection(words_in(v))), default=None)
-    return min(suspects.intersection(values), default=None)
+    elif set(values) - _ALL:
+        suspects -= {_ALSO_NEAR}
+    return min(suspects.intersection(map(_without_subject, values)), default=None)
 
 
 def stray_value(name: str, values: Collection[str]) -> str | None:
@@ -99,12 +115,31 @@ def stray_value(name: str, values: Collection[str]) -> str | None:
 def may_hold_ops(name: str, values: Collection[str]) -> bool:
     """Whether the later rows of a column are worth a look, given those of its first rows."""
     named = _flag_word(name) or set(words_in(name)) & _STATUS_NAMES
-    return bool(named or not values or set(values) & (CLEAR_WORDS | {"+", "-"}))
+    suspect = _dates_a_deletion(name) or _mixes_ops(name, values)
+    return bool(named or suspect or not values or set(values) & (CLEAR_WORDS | {"+", "-"}))
+
+
+def _without_subject(value: str) -> str:
+    """`closed` for `road closed`, and `remove` for `remove_edge`."""
+    rest = [word for word in re.split(r"[ _]", value) if word not in _SUBJECTS]
+    return rest[0] if len(rest) == 1 and rest[0] in CLEAR_WORDS else value
+
+
+def _dates_a_deletion(name: str) -> bool:
+    """Such as `deleted_at`, which is empty for the rows that stay."""
+    words = words_in(name)
+    return len(words) == 2 and words[0] in CLEAR_DELETES and words[1] in ("at", "on")
+
+
+def _mixes_ops(name: str, values: Collection[str]) -> bool:
+    """Whether a column called `type` holds only words or letters that insert and that delete."""
+    words = set(values) - _TRUE - _FALSE
+    mixed = words & (_INSERTS | _INSERT_CODES) and words & (_DELETES | _DELETE_CODES)
+    return bool(mixed) and words <= _ALL and words_in(name) in (["type"], ["kind"])
 
 
 def _flag_word(name: str) -> str | None:
     """`closed` for a column called `closed`, `is_closed` or `road_closed`."""
     *others, last = words_in(name) or [""]
-    subjects = {"is", "was", "road", "link", "edge"}
-    states = CLEAR_DELETES | _REOPENS | {"exists", "present", "insert", "add"}
-    return last if last in states and set(others) <= subjects else None
+    states = CLEAR_DELETES | _REOPENS | {"exists", "present", "passable", "insert", "add"}
+    return last if last in states and set(others) <= _SUBJECTS else None

@@ -1,9 +1,10 @@
 """Which column of a table holds what: as the user says, or as the names in a header say."""
 
+import itertools
 from collections.abc import Collection, Mapping, Sequence
 from typing import Literal, NamedTuple
 
-from dyn_dask.errors import InputError
+from dyn_dask.errors import InputError, note
 from dyn_dask.formats.options import ReadOptions
 from dyn_dask.formats.tables.names import (
     SYNONYMS,
@@ -76,6 +77,13 @@ class ReadRequest:
         if self.names_the_ends and (self.purpose != "contacts" or "time" in found):
             wanted &= {"op"} if self.purpose == "changes" else set()
         columns = [at for at in range(len(names)) if at not in index]
+        if set(ENDS) <= wanted and (stray := _stray_end(names)) is not None:
+            columns = [at for at in columns if at != stray]
+            role = role_of(names[stray])
+            note(
+                f"{origin}: {names[stray]!r} is not read, since two other columns name the ends; "
+                f"settle it by naming the {role} with {self.option}, as in {role}={names[stray]}"
+            )
         found |= self._by_synonyms(origin, names, columns, wanted, found)
         found |= self._by_synonyms(origin, names, index, wanted - {"weight", "op"}, found)
         if not (found.keys() - self.by_name.keys()) & set(ENDS):
@@ -167,6 +175,13 @@ class ReadRequest:
                 f"{self.option} is {columns!r}; name any of {', '.join(Roles._fields)} once, "
                 "either by header (weight=km) or all by position (_,source,target)"
             )
+
+
+def _stray_end(names: Sequence[str]) -> int | None:
+    """A lone `source` or `target` beside a pair such as `from,to`, which is then an attribute."""
+    exact = [at for at, name in enumerate(names) if plain(name) in ENDS]
+    roles = [None if _is_exact(name) else role_of(name) for name in names]
+    return exact[0] if len(exact) == 1 and ENDS in itertools.pairwise(roles) else None
 
 
 def _is_exact(name: str) -> bool:
