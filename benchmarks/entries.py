@@ -47,6 +47,10 @@ class Problem:
     def igraph(self) -> igraph.Graph:
         return igraph.Graph(self.matrix.shape[0], np.column_stack(self.matrix.nonzero()))
 
+    @cached_property
+    def simple_igraph(self) -> igraph.Graph:
+        return self.igraph.copy().simplify()
+
 
 class Entry(NamedTuple):
     make: Callable[[int], Any]  # The property, from the source.
@@ -109,6 +113,24 @@ def greedy(problem: Problem) -> Any:
     return problem.igraph.vertex_coloring_greedy()
 
 
+def coreness(problem: Problem) -> Any:
+    return problem.simple_igraph.coreness()
+
+
+def same_cores(cores: dyn.CoreNumbers, expected: Any) -> bool:
+    frame = cores.to_pandas()
+    return np.array_equal(frame["core"], np.array(expected)[frame["vertex"]])
+
+
+def transitivity(problem: Problem) -> Any:
+    return problem.simple_igraph.transitivity_local_undirected(mode="zero")
+
+
+def same_clustering(triangles: dyn.Triangles, expected: Any) -> bool:
+    frame = triangles.to_pandas()
+    return np.allclose(frame["clustering"], np.array(expected)[frame["vertex"]], 1e-12, 0)
+
+
 ENTRIES = {
     "sssp": Entry(dyn.ShortestPaths, dijkstra, same_distances, (8000, 1800, 220, 22, 4)),
     "cc": Entry(lambda _: dyn.Components(), weak, same_groups, (8000, 1500, 200, 22, 8)),
@@ -116,4 +138,8 @@ ENTRIES = {
     "scc": Entry(lambda _: dyn.StrongComponents(), strong, same_groups, (2000, 400, 60, 8, 3)),
     "pagerank": Entry(lambda _: dyn.PageRank(), power_iteration, near_ranks, (8, 4, 3, 2.5, 2)),
     "coloring": Entry(lambda _: dyn.Coloring(), greedy, None, (20000, 5000, 700, 80, 10)),
+    "kcore": Entry(lambda _: dyn.CoreNumbers(), coreness, same_cores, (500, 60, 8, 2, 1.5)),
+    "triangles": Entry(
+        lambda _: dyn.Triangles(), transitivity, same_clustering, (5000, 800, 100, 12, 1.5)
+    ),
 }

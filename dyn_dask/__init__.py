@@ -40,6 +40,7 @@ if TYPE_CHECKING:
     from dyn_dask.properties.coloring.family import LocalProperty as LocalProperty
     from dyn_dask.properties.communities import Communities as Communities
     from dyn_dask.properties.components import Components as Components
+    from dyn_dask.properties.core_numbers import CoreNumbers as CoreNumbers
     from dyn_dask.properties.framework.property import Property as Property
     from dyn_dask.properties.pagerank import PageRank as PageRank
     from dyn_dask.properties.pagerank.family import IterativeProperty as IterativeProperty
@@ -48,6 +49,7 @@ if TYPE_CHECKING:
     from dyn_dask.properties.spanning_forest import SpanningForest as SpanningForest
     from dyn_dask.properties.spanning_forest.family import ForestProperty as ForestProperty
     from dyn_dask.properties.strong_components import StrongComponents as StrongComponents
+    from dyn_dask.properties.triangles import Triangles as Triangles
     from dyn_dask.report import PropertyReport as PropertyReport, Report as Report
     from dyn_dask.store.batch import Batch as Batch
 

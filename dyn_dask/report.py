@@ -18,6 +18,8 @@ class PropertyReport:
     rounds: int
     """On a cluster, the exchanges between shards. Otherwise, the frontiers that were expanded."""
     seconds: float
+    swept: bool = False
+    """Whether an update passed over the whole graph, as PageRank's does once it has spread."""
 
 
 class _Details:

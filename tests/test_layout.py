@@ -62,6 +62,8 @@ def test_a_save_names_kinds_and_families_as_the_release_did(tmp_path):
         "pagerank": ("pagerank", "PageRank"),
         "coloring": ("coloring", "LocalProperty"),
         "communities": ("communities", "Communities"),
+        "kcore": ("core_numbers", "CoreNumbers"),
+        "triangles": ("triangles", "Triangles"),
     }
     for name in CATALOG:
         graph.track(make(name, 0))

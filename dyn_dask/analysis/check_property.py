@@ -70,7 +70,7 @@ def check_property(
     if vertices < 1 or batches < 1 or len(weights) == 0:
         raise InputError("check_property needs at least one vertex, one batch and one weight")
     for kind in (False, True) if directed is None else (directed,):
-        stream = _Stream(random.Random(seed), vertices, weights, kind)
+        stream = _RandomStream(random.Random(seed), vertices, weights, kind)
         now, changes = stream.snapshot(), None
         columns = _columns(now.edges, 3)
         place: dict[str, Any] = {"threads": threads, "client": client, "partition": "hash"}
@@ -108,7 +108,7 @@ def _fault(graph: Graph, prop: Tracked, answer: object, tolerance: float) -> str
     return None
 
 
-class _Stream:
+class _RandomStream:
     def __init__(
         self, rng: random.Random, size: int, weights: Sequence[float], directed: bool
     ) -> None:

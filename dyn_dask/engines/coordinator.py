@@ -304,7 +304,7 @@ def _property_report(outcomes: Outcomes, name: str) -> PropertyReport:
     strategy, affected, changed, rounds = stats[:4]
     if len(outcomes) > 1:
         rounds, seconds = exchanges, max(shard[name].seconds for shard in outcomes)
-    return PropertyReport(strategy, affected, changed, rounds, seconds)
+    return PropertyReport(strategy, affected, changed, rounds, seconds, stats.swept)
 
 
 def count_workers(config: ExecutionConfig) -> int:

@@ -11,6 +11,9 @@ from numba.extending import intrinsic
 from numba.np.arrayobj import populate_array
 
 _BYTE, _INT = ir.IntType(8), ir.IntType(32)
+# How many items ahead of the one in hand a loop prefetches. More hides more of the memory's
+# latency, until the lines are evicted before their use.
+AHEAD = 16
 # The items that `first_match` compares at once.
 LANES = 16
 # The terms that `gathered_sum` adds.

@@ -27,6 +27,8 @@ BUILT_IN = {
     "pagerank": BuiltIn("pagerank", "PageRank"),
     "coloring": BuiltIn("coloring", "Coloring"),
     "communities": BuiltIn("communities", "Communities"),
+    "kcore": BuiltIn("core_numbers", "CoreNumbers"),
+    "triangles": BuiltIn("triangles", "Triangles"),
 }
 KINDS = {entry.folder: entry for entry in BUILT_IN.values()}
 

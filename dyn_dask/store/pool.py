@@ -18,7 +18,7 @@ HUB = 128
 NO_BLOCK = -1
 
 BLOCK = np.dtype([("start", np.int64), ("degree", np.int32), ("capacity", np.int32)], align=True)
-_LEDGER = np.dtype([("top", np.int64), ("lock", np.uint8), ("full", np.bool_)], align=True)
+_ALLOCATOR = np.dtype([("top", np.int64), ("lock", np.uint8), ("full", np.bool_)], align=True)
 
 
 def _ladder() -> Array:
@@ -53,7 +53,7 @@ class Adjacency(NamedTuple):
         top = _lay_out(np.ascontiguousarray(degrees, np.int64), block)
         slots = int(top * HEADROOM) + spare + 64
         free = np.full(len(CAPACITIES), NO_BLOCK)
-        allocator = np.array([(top, 0, False)], _LEDGER)
+        allocator = np.array([(top, 0, False)], _ALLOCATOR)
         return cls(block, np.empty(slots, np.int32), np.empty(slots, np.float64), free, allocator)
 
 

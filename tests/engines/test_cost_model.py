@@ -14,7 +14,7 @@ VERTICES, SIZE = 1_000_000, 8_000_000
 
 
 def limits(cost_model):
-    return cost_model.order(1, SIZE)[:2]
+    return cost_model.budget(1, SIZE)[:2]
 
 
 def test_the_limits_follow_the_costs_that_were_seen():
@@ -49,7 +49,7 @@ def test_large_batches_that_keep_being_abandoned_are_seldom_tried():
     cost_model = CostModel(0.5, 1.0, VERTICES, SIZE)
 
     def tried(changes, futile=True):
-        trying = cost_model.order(changes, SIZE) != RECOMPUTE
+        trying = cost_model.budget(changes, SIZE) != RECOMPUTE
         work = UpdateStats("update", 1, 0, 0)
         if futile or not trying:
             work = UpdateStats("recompute", VERTICES, 0, 0, scratch=1.0)
@@ -67,9 +67,9 @@ def test_large_batches_that_keep_being_abandoned_are_seldom_tried():
 def test_large_updates_that_finish_but_cost_more_than_recomputing_are_paused():
     cost_model = CostModel(0.5, 1.0, VERTICES, SIZE)
     for seconds in (0.4, 0.4, 1.5, 1.5):
-        assert cost_model.order(10_000, SIZE) != RECOMPUTE
+        assert cost_model.budget(10_000, SIZE) != RECOMPUTE
         cost_model.learn(UpdateStats("update", 9_000, 0, 0), seconds, VERTICES, SIZE)
-    assert cost_model.order(10_000, SIZE) == RECOMPUTE
+    assert cost_model.budget(10_000, SIZE) == RECOMPUTE
 
 
 @pytest.mark.parametrize(("scratch", "recomputed"), [(0.4, [2, 5, 6, 7, 8]), (1.0, [2])])
@@ -77,7 +77,7 @@ def test_close_calls_time_recomputing_anew(scratch, recomputed):
     cost_model, turns = CostModel(0.5, 1.0, VERTICES, SIZE), []
     for turn in range(10):
         work = UpdateStats("update", 9_000, 0, 0)
-        if cost_model.order(10_000, SIZE) == RECOMPUTE:
+        if cost_model.budget(10_000, SIZE) == RECOMPUTE:
             work = UpdateStats("recompute", VERTICES, 0, 0, scratch=scratch)
             turns.append(turn)
         cost_model.learn(work, work.scratch or 0.8, VERTICES, SIZE)
@@ -87,7 +87,7 @@ def test_close_calls_time_recomputing_anew(scratch, recomputed):
 def test_the_limits_grow_with_the_graph():
     cost_model = CostModel(0.5, 0.001, 2, 3)
     assert limits(cost_model) == (SMALL, SMALL)
-    assert cost_model.order(SMALL + 2, 1) == RECOMPUTE
+    assert cost_model.budget(SMALL + 2, 1) == RECOMPUTE
     cost_model.learn(UpdateStats("update", 0, 0, 0), 0.0, VERTICES, SIZE)
     assert limits(cost_model) == (500_000, 500_000)
 
@@ -112,7 +112,7 @@ def test_a_cut_of_most_of_the_tree_is_abandoned_however_high_the_limit(monkeypat
     ids = np.arange(20_000)
     graph = dyn.Graph.from_edges(ids[:-1], ids[1:], directed=True)
     graph.track(dyn.ShortestPaths(0))
-    monkeypatch.setattr(CostModel, "order", lambda *_: UpdateBudget(30_000, 30_000))
+    monkeypatch.setattr(CostModel, "budget", lambda *_: UpdateBudget(30_000, 30_000))
     for v, strategy in ((12_000, "update"), (2, "recompute")):
         assert graph.apply(dyn.Batch(delete=([v], [v + 1]))).properties["sssp"].strategy == strategy
         graph.apply(dyn.Batch(insert=([v], [v + 1])))
@@ -139,14 +139,14 @@ def test_ranks_start_cold_when_the_old_ones_are_farther():
 def test_an_update_that_is_abandoned_anywhere_ends_right(place, directed, monkeypatch):
     rng, abandoned, follow = random.Random(0), set(), State.follow
 
-    def noting(state, order):
-        work = yield from follow(state, order)
-        if work.strategy == "recompute" and order != RECOMPUTE:
+    def noting(state, budget):
+        work = yield from follow(state, budget)
+        if work.strategy == "recompute" and budget != RECOMPUTE:
             abandoned.add(type(state).__name__)
         return work
 
     monkeypatch.setattr(
-        CostModel, "order", lambda *_: UpdateBudget(rng.randrange(30), rng.randrange(8))
+        CostModel, "budget", lambda *_: UpdateBudget(rng.randrange(30), rng.randrange(8))
     )
     monkeypatch.setattr(State, "follow", noting)
     follow_stream(6, list(range(24)), directed, 100, most=10, strategy="auto", **place)

@@ -55,7 +55,7 @@ def test_personalization(on_gpu, monkeypatch):
 def test_updates_that_are_abandoned(on_gpu, monkeypatch):
     rng = random.Random(0)
     monkeypatch.setattr(
-        CostModel, "order", lambda *_: UpdateBudget(rng.randrange(12), rng.randrange(4))
+        CostModel, "budget", lambda *_: UpdateBudget(rng.randrange(12), rng.randrange(4))
     )
     follow_stream(4, SMALL, True, 25, everything(), strategy="auto", **on_gpu)
 

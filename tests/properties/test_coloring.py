@@ -103,7 +103,7 @@ def test_the_verifier_finds_a_clash():
     graph = model.graph()
     coloring = graph.track(dyn.Coloring())
     check_colors(coloring, rows_of(coloring.to_pandas()), model.networkx(), None, None)
-    color = graph._core.engine.shard.states["coloring"].colors.on_host().value
+    color = graph._core.engine.shard.states["coloring"].color.value
     color[2] = color[1]
     with pytest.raises(dyn.VerificationError, match=r"ends of \(1, 2\) have one colour"):
         graph.verify()

@@ -3,6 +3,7 @@
 import os
 import random
 
+import numpy as np
 import pytest
 
 import dyn_dask as dyn
@@ -167,3 +168,20 @@ def test_life_cycle(name):
     assert graph.apply(dyn.Batch()).properties == {}
     with pytest.raises(dyn.InputError, match="not tracked"):
         graph.untrack(prop)
+
+
+@pytest.mark.parametrize("name", ["sssp", "bfs", "cc", "mst", "scc", "kcore"])
+def test_rounds_are_counted(name):
+    def rounds(length):
+        """Of a cut through two sides of a ring, and of recomputing the whole ring."""
+        ring = np.random.default_rng(0).permutation(length)
+        weights = [1 + (i ^ (i + 1)).bit_length() for i in range(length)]  # Borůvka's worst.
+        graph = dyn.Graph.from_edges(ring, np.roll(ring, -1), weights, directed=True)
+        graph.track(make(name, ring[0]))
+        whole = graph.apply(dyn.Batch(), strategy="recompute")
+        assert graph.apply(dyn.Batch(), strategy="update").properties[name].rounds == 0
+        cuts = np.array([length // 8, length // 2 + length // 8])
+        cut = graph.apply(dyn.Batch(delete=(ring[cuts], ring[cuts + 1])), strategy="update")
+        return np.array([report.properties[name].rounds for report in (cut, whole)])
+
+    assert (rounds(2048) > rounds(16)).tolist() == [True, name != "kcore"]

@@ -8,6 +8,7 @@ import pytest
 import dyn_dask as dyn
 from dyn_dask import synthetic
 from dyn_dask.properties.pagerank import phases
+from dyn_dask.properties.pagerank.cpu import CpuWalk
 from tests.properties.test_common import follow_stream
 from tests.properties.test_connectivity import path, ring
 from tests.support import oracles, public_data
@@ -52,7 +53,27 @@ def test_options(place, directed, options):
 @pytest.mark.parametrize("little", [0, 200])
 def test_pushing_that_gives_up_on_the_way(place, little, monkeypatch):
     monkeypatch.setattr(phases, "_LITTLE_WORK", little)
+    left, push = [], CpuWalk.push
+
+    def watched(walk, effort):
+        result = push(walk, effort)
+        left.append(result[0])
+        return result
+
+    monkeypatch.setattr(CpuWalk, "push", watched)
     follow_stream(5, LABELS, True, 60, ranks(weighted=True), strategy="auto", **place)
+    assert np.inf in left
+
+
+def test_the_report_says_when_an_update_swept(place):
+    edges = synthetic.rmat(12)
+    with dyn.Graph.from_edges(*edges, directed=True, **place) as graph:
+        graph.track(dyn.PageRank(tol=1e-3))
+        batches = dyn.Batch(insert=([-1], [-2])), dyn.Batch(delete=(edges[0][::9], edges[1][::9]))
+        small, large = (graph.apply(b, strategy="update").properties["pagerank"] for b in batches)
+        assert (small.swept, small.affected) == (False, 2)
+        assert (large.swept, large.strategy) == (True, "update")
+        assert not graph.apply(dyn.Batch(), strategy="recompute").properties["pagerank"].swept
 
 
 @pytest.mark.one_cluster
@@ -209,6 +230,6 @@ def test_a_refused_weight_leaves_the_ranks(place, weight, message):
 def test_the_verifier_finds_ranks_that_are_slightly_off():
     graph = dyn.Graph.from_edges([0, 1, 2], [1, 2, 3], directed=True)
     graph.track(dyn.PageRank())
-    graph._core.engine.shard.states["pagerank"].walk.on_host().value[:2] += [1e-5, -1e-5]
+    graph._core.engine.shard.states["pagerank"].walk.ranks.value[:2] += [1e-5, -1e-5]
     with pytest.raises(dyn.VerificationError, match="may be off by"):
         graph.verify()

@@ -7,8 +7,10 @@ from scipy.sparse import csgraph, csr_array
 
 import dyn_dask as dyn
 from dyn_dask import synthetic
+from dyn_dask.engines.cost_model import CostModel
 from dyn_dask.properties.framework import steps
-from dyn_dask.properties.shortest_paths import propagate, state
+from dyn_dask.properties.framework.state import UpdateBudget
+from dyn_dask.properties.shortest_paths import dijkstra, propagate, state
 from tests.properties.test_common import follow_stream
 from tests.support import public_data
 from tests.support.follow import Follower
@@ -142,9 +144,27 @@ def test_a_small_change_touches_few_vertices(place):
 @pytest.mark.in_process
 @pytest.mark.parametrize("directed", [False, True])
 def test_the_heap_can_take_over_at_any_point(place, directed, monkeypatch):
+    heaps, heap = [], dijkstra.Heap
+    monkeypatch.setattr(dijkstra, "Heap", lambda *arrays: heaps.append(1) or heap(*arrays))
     for patience in (-1, 0):
         monkeypatch.setattr(propagate, "PATIENCE", patience)
+        heaps.clear()
         follow_stream(patience, list(range(60)), directed, 40, BOTH, most=40, **place)
+        assert heaps
+
+
+@pytest.mark.parametrize("directed", [False, True])
+@pytest.mark.parametrize("shards", [0, 3])
+def test_the_limit_on_selected_changes_holds_on_any_shards(shards, directed, monkeypatch):
+    place = {"client": InlineClient(shards), "partition": "hash"} if shards else {}
+    leaves, hub = np.arange(1, 41), np.zeros(40, int)
+    for limit, strategy in ((19, "recompute"), (20, "update")):
+        monkeypatch.setattr(CostModel, "budget", lambda *_, limit=limit: UpdateBudget(limit))
+        graph = dyn.Graph.from_edges(hub, leaves, np.full(40, 5.0), directed=directed, **place)
+        graph.track(dyn.ShortestPaths(0))
+        batch = dyn.Batch(insert=(hub[:10], leaves[:10]), delete=(hub[30:], leaves[30:]))
+        assert graph.apply(batch).properties["sssp"].strategy == strategy
+        graph.verify()
 
 
 @pytest.mark.parametrize(

@@ -51,7 +51,7 @@ def library():
 def commands(command, path):
     flags, position = {}, 0
     for given in command.params:
-        default = "required" if given.required else repr(given.default)
+        default = "required" if given.required else str(given.default)
         if given.param_type_name == "argument":
             flags[f"argument {position}"], position = [position, default], position + 1
         else:

@@ -13,6 +13,7 @@ RELEASED = json.loads(Path(__file__).with_name("released.json").read_text())
 # The default is now "as the table says", and still False where the table says nothing.
 WIDER_DEFAULTS = {
     ("Graph.from_pandas", "directed"): "False",
+    ("Graph.from_arrow", "directed"): "False",
     ("Graph.from_dask", "directed"): "False",
 }
 

@@ -96,9 +96,7 @@ def check_colors(prop, rows, graph, before, touched):
 
 def permanence_of(graph, cover):
     """For each vertex, from the definition. `cover` is a list of sets."""
-    graph = nx.Graph(graph)
-    graph.remove_edges_from(list(nx.selfloop_edges(graph)))
-    scores = {}
+    graph, scores = simple(graph), {}
     for v, around in graph.adjacency():
         own = [members for members in cover if v in members]
         shared = {u: sum(u in members for members in own) for u in around}
@@ -127,6 +125,24 @@ def check_communities(prop, rows, graph, before, touched):
             assert now.get(c) == members
 
 
+def simple(graph):
+    graph = nx.Graph(graph)
+    graph.remove_edges_from(list(nx.selfloop_edges(graph)))
+    return graph
+
+
+def check_cores(prop, rows, graph, before, touched):
+    expected = nx.core_number(simple(graph))
+    assert sorted(rows) == sorted(expected.items())
+    assert prop.max_core == max(expected.values(), default=0)
+
+
+def check_triangles(prop, rows, graph, before, touched):
+    counts, clustering = nx.triangles(simple(graph)), nx.clustering(simple(graph))
+    assert sorted(rows) == sorted((v, counts[v], clustering[v]) for v in graph)
+    assert 3 * prop.count == sum(counts.values())
+
+
 # Each takes the property, its rows, the graph, its rows before the batch, and the batch's vertices.
 ORACLES = {
     "sssp": check_paths,
@@ -137,4 +153,6 @@ ORACLES = {
     "pagerank": check_ranks,
     "coloring": check_colors,
     "communities": check_communities,
+    "kcore": check_cores,
+    "triangles": check_triangles,
 }

@@ -54,7 +54,7 @@ class Arcs(NamedTuple):
         )
 
 
-class _Scratch(NamedTuple):
+class _SearchSpace(NamedTuple):
     """A row for each thread."""
 
     hops: Array
@@ -63,7 +63,7 @@ class _Scratch(NamedTuple):
     score: Array
 
     @classmethod
-    def empty(cls, threads: int, arcs: Arcs) -> "_Scratch":
+    def empty(cls, threads: int, arcs: Arcs) -> "_SearchSpace":
         per_vertex = threads, len(arcs.first)
         hops, vertex = np.empty(per_vertex, np.int32), np.empty(per_vertex, _VERTEX)
         return cls(hops, vertex, np.empty((threads, len(arcs.source)), _USE), np.zeros(per_vertex))
@@ -71,14 +71,14 @@ class _Scratch(NamedTuple):
 
 def hops_from(arcs: Arcs, source: int) -> Array:
     """The fewest hops to each vertex, or UNREACHED."""
-    scratch = _Scratch.empty(1, arcs)
+    scratch = _SearchSpace.empty(1, arcs)
     Team(1).alone(_search, arcs, np.array([source]), scratch)
     return scratch.hops[0]
 
 
 def dependencies(arcs: Arcs, sources: Array, threads: int) -> Array:
     """The betweenness that the paths from some sources give each vertex."""
-    scratch, arcs = _Scratch.empty(threads, arcs), Arcs(*map(np.array, arcs))
+    scratch, arcs = _SearchSpace.empty(threads, arcs), Arcs(*map(np.array, arcs))
     Team(threads).run(
         len(sources) * len(arcs.source) // 64, _search, arcs, np.array(sources), scratch
     )
@@ -86,7 +86,7 @@ def dependencies(arcs: Arcs, sources: Array, threads: int) -> Array:
 
 
 @kernel
-def _search(thread: Thread, arcs: Arcs, sources: Array, scratch: _Scratch) -> None:
+def _search(thread: Thread, arcs: Arcs, sources: Array, scratch: _SearchSpace) -> None:
     hops, vertex = scratch.hops[thread.rank], scratch.vertex[thread.rank]
     uses, score = scratch.uses[thread.rank], scratch.score[thread.rank]
     for source in sources[thread.rank :: thread.size]:

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 _PICTURES = (".png", ".svg", ".pdf")
 
 
-class History:
+class SummaryHistory:
     def __init__(self) -> None:
         self._rows: list[dict[str, Any]] = []
         self._plotted: dict[str, str] = {}  # For each property, its first figure.

@@ -9,7 +9,7 @@ from typing import Any
 
 from dyn_dask.api.graph import Graph
 from dyn_dask.cli.job.feeds import ChangeFeed, ContactFeed
-from dyn_dask.cli.job.history import History, check_picture, figures_of
+from dyn_dask.cli.job.history import SummaryHistory, check_picture, figures_of
 from dyn_dask.cli.job.output_log import OutputRecord
 from dyn_dask.cli.job.results import (
     IGNORED,
@@ -57,7 +57,7 @@ class Outputs:
             self._results = Results(self.folder, *args)
             self._results.prepare(feed.inputs())
         self._history = (
-            History() if self.plot or (feed.timed and (self.folder or resumable)) else None
+            SummaryHistory() if self.plot or (feed.timed and (self.folder or resumable)) else None
         )
         self._first_ignored: str | None = None
         self._totals: Counter[str] = Counter()

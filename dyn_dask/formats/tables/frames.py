@@ -91,7 +91,7 @@ class DaskFrame(Frame):
         return (reader(part, number) for number, part in enumerate(self._frame.to_delayed()))
 
 
-class _Partition(Frame):
+class _FramePartition(Frame):
     def __init__(self, frame: Any, request: ReadRequest, layout: Layout, number: int) -> None:
         self.name, self._request, self.layout = f"partition {number}", request, layout
         self._names, self._columns, _ = _columns_of(frame, self.name)
@@ -103,7 +103,7 @@ def _first_rows(partition: Any) -> Any:
 
 
 def _partition_reader(request: ReadRequest, layout: Layout, frame: Any, number: int) -> Reader:
-    return _Partition(frame, request, layout, number).edges
+    return _FramePartition(frame, request, layout, number).edges
 
 
 def _is_pandas(value: object) -> bool:

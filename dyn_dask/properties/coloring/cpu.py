@@ -1,17 +1,17 @@
-"""The colours in host memory, and the calls of the numba kernels on them."""
+"""The `ColorBackend` of the CPU, which calls the numba kernels."""
 
 from collections.abc import Callable
 
 import numpy as np
 
-from dyn_dask.parallel.arrays import Array, for_kernels
+from dyn_dask.parallel.arrays import Array
 from dyn_dask.parallel.queues import Queue
 from dyn_dask.parallel.team import Team
 from dyn_dask.properties.coloring import kernels
 from dyn_dask.properties.coloring.kernels import UNCOLORED, Palette
 from dyn_dask.properties.coloring.order import waves
 from dyn_dask.properties.coloring.recolor import COST, FRESH_PATIENCE, MOVE, recolor
-from dyn_dask.properties.framework.journal import Journal, assign
+from dyn_dask.properties.framework.journal import CpuColumn
 from dyn_dask.properties.framework.rows import count_changed_rows
 from dyn_dask.properties.framework.rule import Rule
 from dyn_dask.store.edits import NO_VERTICES
@@ -23,40 +23,19 @@ class CpuColors:
 
     def __init__(self, store: Store, rule: Rule) -> None:
         self.store, self.team, self._token = store, Team(store.team.threads), rule.token()
-        self.colors = Journal.empty(np.int32)
+        self.colors = CpuColumn(np.int32, UNCOLORED)
         self._queue = Queue.empty(np.int32, self.team.threads)
 
-    def begin(self) -> None:
-        self.colors.clear()
-        if len(self.colors.value) < self.store.size:
-            self.colors = self.colors.extended(self.store.size, UNCOLORED)
-
-    def undo(self) -> None:
-        self.colors.restore()
-        self._queue.salvage()
-
-    def on_host(self) -> Journal:
-        return self.colors
-
-    def count(self) -> int:
-        """The length of the journal."""
-        return int(self.colors.length[0])
-
-    def paint(self, vertices: Array, colors: Array) -> None:
-        self.team.alone(assign, self.colors, for_kernels(vertices), for_kernels(colors))
-
     def select(self, high: int) -> Array:
-        """The vertices of this shard that are to be coloured. They are journalled."""
         store, colors = self.store, self.colors
         self.team.alone(kernels.select, self._palette(), store.changes, high)
-        selected = colors.entries()[0]
+        selected = colors.history().vertex
         if len(store.vertex_changes.removed) or store.shards > 1:
             selected = selected[store.alive[selected] & store.owned(selected)]
         # A freed colour goes to the highest that can take it, and not up a chain of one each.
         return selected[(-colors.value[selected]).argsort(kind="stable")]
 
     def restart(self) -> tuple[list[Array], int]:
-        """Begin from scratch. Returns the waves that are left to colour, and the colours so far."""
         self.colors.remember_all()
         self.colors.value[:] = UNCOLORED
         core, parts = waves(self.team, self.store, self._palette())
@@ -68,40 +47,37 @@ class CpuColors:
         return np.concatenate([first, second]) if len(first) else second
 
     def color(self, vertices: Array, count: int, patience: int) -> tuple[Array, int]:
-        """Colour vertices. Returns them with any that moved for them, and the new count."""
         stuck = self._listed(kernels.speculate, vertices, count)
         if len(stuck):
             moved, count = self._recolor(stuck, count, patience)
             vertices = np.append(vertices, np.unique(moved[~np.isin(moved, vertices)]))
         return vertices, count
 
-    def rows(self, vertices: Array) -> Array:
-        """Each vertex beside its colour."""
-        return np.stack([vertices, self.colors.value[vertices]], axis=1)
+    def on_host(self, vertices: Array) -> Array:
+        return vertices
 
     def losers(self, vertices: Array) -> Array:
-        """Those of the vertices just coloured that have to go again."""
         if self.store.shards == 1 and not self.team.shares(len(vertices)):
             return NO_VERTICES
         return self._listed(kernels.find_losers, vertices)
 
     def recount(self, population: Array) -> None:
-        self.team.alone(kernels.recount, self.colors, population)
+        self.team.alone(kernels.recount, self.colors.journal, population)
 
     def rename(self, old: int, new: int) -> None:
         vertices = np.flatnonzero(self.colors.value == old).astype(np.int32)
-        self.paint(vertices, np.full(len(vertices), new, np.int32))
+        self.colors.assign(vertices, np.full(len(vertices), new))
 
     def count_changed(self) -> int:
-        return count_changed_rows(self.store, self.colors.changed())
+        return count_changed_rows(self.store, self.colors.history().changed())
 
     def _palette(self) -> Palette:
-        return Palette(self.colors, self._token, self.store.graph)
+        return Palette(self.colors.journal, self._token, self.store.graph)
 
     def _listed(self, kernel: Callable[..., None], vertices: Array, *args: int) -> Array:
         """Those of some vertices that a kernel lists."""
         queue = self._queue = self._queue.with_room(len(vertices))
-        queue.clear()
+        queue.counts[:] = 0  # A kernel that failed may have left some staged.
         self.team.run(len(vertices), kernel, self._palette(), vertices, *args, queue)
         return queue.contents().copy()
 

@@ -12,29 +12,24 @@ import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
 from dyn_dask.parallel.arrays import Array, scatter
-from dyn_dask.parallel.intrinsics import prefetch
+from dyn_dask.parallel.intrinsics import AHEAD, prefetch
 from dyn_dask.parallel.jit import helper, kernel
-from dyn_dask.parallel.queues import CHUNK, Queue, flush, push
+from dyn_dask.parallel.queues import Queue, flush, push
 from dyn_dask.parallel.team import Thread
+from dyn_dask.properties.framework.edge_map import Direction, vertex_map
 from dyn_dask.properties.framework.journal import Journal, remember
 from dyn_dask.properties.framework.rule import evaluate
-from dyn_dask.store.adjacency import prefetch_blocks, prefetch_neighbors, slots
 from dyn_dask.store.edits import NetChanges
+from dyn_dask.store.incident import degree, incident_edges
 from dyn_dask.store.kernels import Topology, owns
 
 UNCOLORED = -1
-_AHEAD = 16
 
 
 class Palette(NamedTuple):
     colors: Journal
     rule: Array
     graph: Topology
-
-
-@helper
-def degree(graph: Topology, v: int) -> int:
-    return graph.outgoing.block[v].degree + graph.directed * graph.incoming.block[v].degree
 
 
 @helper
@@ -46,15 +41,12 @@ def _priority(v: int) -> int:
 @helper
 def first_free(palette: Palette, v: int) -> int:
     """The lowest colour that no neighbour has."""
-    graph, base = palette.graph, 0
+    base = 0
     while True:  # A pass for each 64 colours.
         taken = np.uint64(0)
-        for backward in range(1 + graph.directed):
-            adjacency = graph.incoming if backward else graph.outgoing
-            for slot in slots(adjacency, v):
-                w = adjacency.neighbor[slot]
-                if w != v and evaluate(palette.rule, adjacency.weight[slot]):
-                    taken |= _bit(palette.colors.value[w] - base)
+        for w, weight, _ in incident_edges(palette.graph, v):
+            if w != v and evaluate(palette.rule, weight):
+                taken |= _bit(palette.colors.value[w] - base)
         if ~taken:
             return base + np.int64(trailing_zeros(~taken))  # type: ignore[return-value]
         base += 64
@@ -68,30 +60,11 @@ def _bit(place: int) -> np.uint64:
 @helper
 def _sees(palette: Palette, v: int, color: int, above: int) -> bool:
     """Whether a neighbour with a priority over `above` has this colour."""
-    graph = palette.graph
-    for backward in range(1 + graph.directed):
-        adjacency = graph.incoming if backward else graph.outgoing
-        for slot in slots(adjacency, v):
-            w = adjacency.neighbor[slot]
-            alike = palette.colors.value[w] == color and w != v and _priority(w) > above
-            if alike and evaluate(palette.rule, adjacency.weight[slot]):
-                return True
+    for w, weight, _ in incident_edges(palette.graph, v):
+        alike = palette.colors.value[w] == color and w != v and _priority(w) > above
+        if alike and evaluate(palette.rule, weight):
+            return True
     return False
-
-
-@helper
-def _prefetch_chunk(graph: Topology, chunk: Array) -> None:
-    prefetch_blocks(graph.outgoing, chunk, False)
-    if graph.directed:
-        prefetch_blocks(graph.incoming, chunk, False)
-
-
-@helper
-def _prefetch_colors(palette: Palette, chunk: Array, i: int) -> None:
-    v = chunk[min(i + 2, len(chunk) - 1)]
-    prefetch_neighbors(palette.graph.outgoing, v, palette.colors.value)
-    if palette.graph.directed:
-        prefetch_neighbors(palette.graph.incoming, v, palette.colors.value)
 
 
 @kernel
@@ -102,7 +75,7 @@ def select(thread: Thread, palette: Palette, changes: NetChanges, high: int) -> 
     """
     graph, colors, last = palette.graph, palette.colors, len(changes.source) - 1
     for i in range(last + 1):
-        for end in (changes.source[min(i + _AHEAD, last)], changes.target[min(i + _AHEAD, last)]):
+        for end in (changes.source[min(i + AHEAD, last)], changes.target[min(i + AHEAD, last)]):
             prefetch(colors.value, end)
             prefetch(graph.outgoing.block, end)
         u, v, weight = changes.source[i], changes.target[i], changes.new[i]
@@ -131,31 +104,39 @@ def _may_lower(palette: Palette, v: int, freed: int, high: int) -> bool:
     return freed == UNCOLORED or not _sees(palette, v, freed, -1)
 
 
+@helper
+def _take_first_free(
+    thread: Thread, graph: Topology, job: tuple[Palette, int, Queue], v: int
+) -> None:
+    palette, count, stuck = job
+    color = first_free(palette, v)
+    palette.colors.value[v] = color if color < count else UNCOLORED
+    if color >= count:
+        push(thread, stuck, v)
+
+
+@helper
+def _list_if_loser(thread: Thread, graph: Topology, job: tuple[Palette, Queue], v: int) -> None:
+    palette, losers = job
+    if _sees(palette, v, palette.colors.value[v], _priority(v)):
+        push(thread, losers, v)
+
+
+_color_all = vertex_map(_take_first_free, Direction.BOTH, shared=True)
+_list_losers = vertex_map(_list_if_loser, Direction.BOTH, shared=True)
+
+
 @kernel
 def speculate(thread: Thread, palette: Palette, vertices: Array, count: int, stuck: Queue) -> None:
     """Give each vertex the first free of `count` colours, heedless of the other threads."""
-    for start in range(thread.rank * CHUNK, len(vertices), thread.size * CHUNK):
-        chunk = vertices[start : start + CHUNK]
-        _prefetch_chunk(palette.graph, chunk)
-        for i, v in enumerate(chunk):
-            _prefetch_colors(palette, chunk, i)
-            color = first_free(palette, v)
-            palette.colors.value[v] = color if color < count else UNCOLORED
-            if color >= count:
-                push(thread, stuck, v)
+    _color_all(thread, palette.graph, vertices, palette.colors.value, (palette, count, stuck))
     flush(thread, stuck)
 
 
 @kernel
 def find_losers(thread: Thread, palette: Palette, vertices: Array, losers: Queue) -> None:
-    """List those that have the colour of a neighbour with a higher priority."""
-    for start in range(thread.rank * CHUNK, len(vertices), thread.size * CHUNK):
-        chunk = vertices[start : start + CHUNK]
-        _prefetch_chunk(palette.graph, chunk)
-        for i, v in enumerate(chunk):
-            _prefetch_colors(palette, chunk, i)
-            if _sees(palette, v, palette.colors.value[v], _priority(v)):
-                push(thread, losers, v)
+    """List the vertices that have the colour of a neighbour with a higher priority."""
+    _list_losers(thread, palette.graph, vertices, palette.colors.value, (palette, losers))
     flush(thread, losers)
 
 

@@ -1,8 +1,8 @@
 """The order in which a whole graph is coloured, as waves of vertices.
 
-Smallest-last gives few colours, but takes one thread and all the edges in one shard. So only the
-*core*, the vertices of highest degree, is put in that order: it is where the colours run out. On a
-small graph that is every vertex. The others follow in waves of falling degree.
+Smallest-last (Matula and Beck, 1983) gives few colours, but takes one thread and one shard. So only
+the *core*, the vertices of highest degree, is put in that order: it is where the colours run out.
+On a small graph that is every vertex. The others follow in waves of falling degree.
 """
 
 import numpy as np
@@ -12,8 +12,8 @@ from dyn_dask.parallel.jit import helper, kernel
 from dyn_dask.parallel.team import Team, Thread
 from dyn_dask.properties.coloring.kernels import Palette
 from dyn_dask.properties.framework.rule import evaluate
-from dyn_dask.store.adjacency import slots
 from dyn_dask.store.edits import NO_VERTEX
+from dyn_dask.store.incident import incident_edges
 from dyn_dask.store.store import Store
 
 # The vertices of the core and the ends of their edges number at most this.
@@ -69,15 +69,10 @@ def _smallest_last(
 
 @helper
 def _change_neighbors(palette: Palette, items: Array, first: Array, v: int, gain: int) -> None:
-    graph = palette.graph
-    for backward in range(1 + graph.directed):
-        adjacency = graph.incoming if backward else graph.outgoing
-        for slot in slots(adjacency, v):
-            w = adjacency.neighbor[slot]
-            inside = items[w].edges != _OUTSIDE and w != v
-            if inside and evaluate(palette.rule, adjacency.weight[slot]):
-                _unlink(items, first, w)
-                _link(items, first, w, items[w].edges + gain)
+    for w, weight, _ in incident_edges(palette.graph, v):
+        if items[w].edges != _OUTSIDE and w != v and evaluate(palette.rule, weight):
+            _unlink(items, first, w)
+            _link(items, first, w, items[w].edges + gain)
 
 
 @helper

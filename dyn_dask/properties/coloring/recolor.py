@@ -10,10 +10,10 @@ import numpy as np
 from dyn_dask.parallel.arrays import Array, scatter
 from dyn_dask.parallel.jit import helper, kernel, rare_helper
 from dyn_dask.parallel.team import Thread
-from dyn_dask.properties.coloring.kernels import UNCOLORED, Palette, degree, first_free
+from dyn_dask.properties.coloring.kernels import UNCOLORED, Palette, first_free
 from dyn_dask.properties.framework.journal import remember
 from dyn_dask.properties.framework.rule import evaluate
-from dyn_dask.store.adjacency import slots
+from dyn_dask.store.incident import degree, incident_edges
 from dyn_dask.store.kernels import owns
 
 # The moves that may be tried for a stuck vertex, in an update and from scratch. More takes longer,
@@ -66,11 +66,9 @@ def _make_room(palette: Palette, v: int, cost: Array, moves: Array) -> int:
             for i in range(length - 1, -1, -1):
                 colors.value[moves[i].vertex] = moves[i].color
             return 0
-        for backward in range(1 + graph.directed if holders else 0):
-            adjacency = graph.incoming if backward else graph.outgoing
-            for slot in slots(adjacency, u):
-                w = adjacency.neighbor[slot]
-                if colors.value[w] == color and evaluate(palette.rule, adjacency.weight[slot]):
+        if holders:
+            for w, weight, _ in incident_edges(graph, u):
+                if colors.value[w] == color and evaluate(palette.rule, weight):
                     remember(colors, w)
                     moves[length].vertex, moves[length].color = w, color
                     colors.value[w], length = UNCOLORED, length + 1
@@ -84,14 +82,11 @@ def _cheapest(palette: Palette, v: int, lost: int, cost: Array, turn: int) -> tu
     graph = palette.graph
     for color in range(len(cost)):
         cost[color].edges, cost[color].holders = np.inf if color == lost else 0.0, 0
-    for backward in range(1 + graph.directed):
-        adjacency = graph.incoming if backward else graph.outgoing
-        for slot in slots(adjacency, v):
-            w = adjacency.neighbor[slot]
-            color = palette.colors.value[w]
-            if color != UNCOLORED and evaluate(palette.rule, adjacency.weight[slot]):
-                cost[color].edges += degree(graph, w) if owns(graph, w) else np.inf
-                cost[color].holders += 1
+    for w, weight, _ in incident_edges(graph, v):
+        color = palette.colors.value[w]
+        if color != UNCOLORED and evaluate(palette.rule, weight):
+            cost[color].edges += degree(graph, w) if owns(graph, w) else np.inf
+            cost[color].holders += 1
     best, least, holders = UNCOLORED, np.inf, 0
     for color in range(len(cost)):
         # A little noise keeps a few vertices from displacing each other for ever.

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dyn_dask.parallel.arrays import Array
-from dyn_dask.parallel.jit import helper, rare_helper
+from dyn_dask.parallel.jit import helper, rare_helper, slicing_helper
 from dyn_dask.store.adjacency import NO_SLOT, find, neighbors
 from dyn_dask.store.pool import HUB, Adjacency
 
@@ -28,6 +28,11 @@ class Scratch(NamedTuple):
         links = np.zeros((threads, communities), np.int64)
         listed = np.empty((threads, communities), np.int32)
         return cls(links, listed, np.zeros((threads, vertices), np.bool_))
+
+
+@slicing_helper
+def own_row(scratches: Scratch, rank: int) -> Scratch:
+    return Scratch(scratches.links[rank], scratches.listed[rank], scratches.marked[rank])
 
 
 @helper

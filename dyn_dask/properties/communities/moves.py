@@ -13,7 +13,7 @@ from dyn_dask.parallel.intrinsics import fetch_add, prefetch
 from dyn_dask.parallel.jit import helper, kernel
 from dyn_dask.parallel.queues import Queue, flush, push
 from dyn_dask.parallel.team import Thread, barrier
-from dyn_dask.properties.communities.links import Scratch
+from dyn_dask.properties.communities.links import Scratch, own_row
 from dyn_dask.properties.communities.partition import (
     NOWHERE,
     UNKNOWN,
@@ -66,9 +66,7 @@ def play(
     waiting: Queue,
 ) -> None:
     """One round. The vertices for the next go to `waiting`, in any order."""
-    scratch = Scratch(
-        scratches.links[thread.rank], scratches.listed[thread.rank], scratches.marked[thread.rank]
-    )
+    scratch = own_row(scratches, thread.rank)
     member, step = partition.member, _CHUNK * thread.size
     for turn in range(TURNS):
         vertices = round.vertices[round.bounds[turn] : round.bounds[turn + 1]]

@@ -16,6 +16,7 @@ from dyn_dask.properties.communities.links import (
     clear_links,
     clustering,
     count_links,
+    own_row,
     triangles_within,
 )
 from dyn_dask.properties.communities.moves import EDGES_PER_NUDGE
@@ -41,9 +42,7 @@ def list_memberships(
     names: Array,
 ) -> None:
     """Fill in each vertex's row of `names` after the first, which is its home."""
-    scratch = Scratch(
-        scratches.links[thread.rank], scratches.listed[thread.rank], scratches.marked[thread.rank]
-    )
+    scratch = own_row(scratches, thread.rank)
     for start in range(_CHUNK * thread.rank, len(vertices), _CHUNK * thread.size):
         for i in range(start, min(start + _CHUNK, len(vertices))):
             _choose(partition, edges, scratch, vertices[i], names[i, 1:])

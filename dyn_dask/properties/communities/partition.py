@@ -35,17 +35,18 @@ class Partition(NamedTuple):
     counts: Array
 
     @classmethod
-    def empty(cls) -> "Partition":
+    def empty(cls, home: Journal) -> "Partition":
         arrays = (np.zeros(0, dtype) for dtype in (MEMBER, GROUP, "i4", "i8", "i4", "?"))
-        return cls(Journal.empty(np.int32), *arrays, np.zeros(2, np.int64))  # type: ignore[call-arg]
+        return cls(home, *arrays, np.zeros(2, np.int64))  # type: ignore[call-arg]
 
-    def extended(self, size: int) -> "Partition":
-        """This partition with `size` ids. Only the result may be used from here on."""
+    def extended(self, home: Journal) -> "Partition":
+        """This partition with as many ids as `home`. Only the result may be used from here on."""
+        size = len(home.value)
         new, vacant = np.arange(len(self.group), size)[::-1], grown(self.vacant, size)
         vacant[self.counts[VACANT] : self.counts[VACANT] + len(new)] = new
         self.counts[VACANT] += len(new)
         return Partition(
-            self.home.extended(size, NOWHERE),
+            home,
             grown(self.member, size),
             grown(self.group, size, np.array((0, 0, NAMELESS, NO_VERTEX, NOWHERE), GROUP)),
             vacant,

@@ -15,6 +15,7 @@ from dyn_dask.properties.communities.links import (
     add_link,
     clear_links,
     count_links,
+    own_row,
     permanence,
     strongest_pull,
     triangles_within,
@@ -135,9 +136,7 @@ def list_permanence(
     scores: Array,
 ) -> None:
     """As the moves see it, from the counts that are kept."""
-    scratch = Scratch(
-        scratches.links[thread.rank], scratches.listed[thread.rank], scratches.marked[thread.rank]
-    )
+    scratch = own_row(scratches, thread.rank)
     home = partition.home.value
     for i in range(thread.rank, len(vertices), thread.size):
         v = vertices[i]

@@ -23,6 +23,7 @@ from dyn_dask.properties.communities.links import (
     clear_links,
     clustering,
     marked_triangles,
+    own_row,
     strongest_pull,
 )
 from dyn_dask.store.adjacency import neighbors
@@ -53,9 +54,7 @@ def scores(team: Team, edges: Adjacency, vertex: Array, community: Array) -> Arr
 def _score_all(
     thread: Thread, edges: Adjacency, cover: _Cover, scratches: Scratch, found: Array
 ) -> None:
-    scratch = Scratch(
-        scratches.links[thread.rank], scratches.listed[thread.rank], scratches.marked[thread.rank]
-    )
+    scratch = own_row(scratches, thread.rank)
     for start in range(_CHUNK * thread.rank, len(found), _CHUNK * thread.size):
         for v in range(start, min(start + _CHUNK, len(found))):
             found[v] = _score(edges, cover, scratch, v)

@@ -13,12 +13,13 @@ from dyn_dask.properties.communities.links import Scratch
 from dyn_dask.properties.communities.moves import BY_LINKS, BY_PERMANENCE, BY_TRIANGLES, Round
 from dyn_dask.properties.communities.partition import (
     NAMELESS,
+    NOWHERE,
     VOLUME,
     Partition,
     list_members,
     regroup,
 )
-from dyn_dask.properties.framework.journal import Journal
+from dyn_dask.properties.framework.journal import CpuColumn
 from dyn_dask.store.edits import NO_VERTICES
 from dyn_dask.store.pool import Adjacency
 from dyn_dask.store.store import Store
@@ -36,11 +37,11 @@ class LocalSearch:
 
     def __init__(self, store: Store, seed: int) -> None:
         self.store, self.team, self._seed = store, Team(store.team.threads), seed
-        self.partition = Partition.empty()
+        self.home, self.visited = CpuColumn(np.int32, NOWHERE), CpuColumn(np.bool_)
+        self.partition = Partition.empty(self.home.journal)
         self._waiting = Queue.empty(np.int32, self.team.threads)
         self._support = np.zeros(0, np.int32)  # For each slot of the pool, while it is seeded.
         self._scratches = Scratch.empty(self.team.threads, 0, 0)
-        self.visited = Journal.empty(np.bool_)
         self.begin()
         ids = np.arange(store.size, dtype=np.int32)
         degree = self._edges.block["degree"] - ~np.isnan(store.weights(ids, ids))
@@ -50,14 +51,12 @@ class LocalSearch:
 
     def begin(self) -> None:
         self.rounds = 0
-        self.partition.home.clear()
-        self.visited.clear()
-        if len(self.partition.member) < self.store.size:
-            size = self.store.size * 9 // 8 + _SPARE_IDS
-            self.partition, self.visited = (
-                self.partition.extended(size),
-                self.visited.extended(size),
-            )
+        grows = len(self.partition.member) < self.store.size
+        size = self.store.size * 9 // 8 + _SPARE_IDS if grows else 0
+        self.home.begin(size)
+        self.visited.begin(size)
+        if grows:
+            self.partition = self.partition.extended(self.home.journal)
             self._scratches = Scratch.empty(self.team.threads, size, size)
             self._waiting, self._found = self._waiting.with_room(size), np.empty(size, np.int32)
 
@@ -132,7 +131,7 @@ class LocalSearch:
         partition.nudges[vertices] = _WAITING
         for number in range(_MOST_ROUNDS + 1):
             salt, turns = hash((self._seed, rule, number)) >> 2, np.empty(len(vertices), np.uint8)
-            team.alone(moves.deal, vertices, salt, turns, self.visited)
+            team.alone(moves.deal, vertices, salt, turns, self.visited.journal)
             if len(vertices) == 0 or number == _MOST_ROUNDS:
                 break
             bounds = np.append(0, np.bincount(turns, minlength=moves.TURNS).cumsum())

@@ -13,6 +13,7 @@ from dyn_dask.properties.communities.links import (
     clear_links,
     count_links,
     marked_around,
+    own_row,
     unmark,
 )
 from dyn_dask.properties.communities.partition import NOWHERE, VOLUME, Partition, join, leave
@@ -38,9 +39,7 @@ def weigh_edges(
     support: Array,
 ) -> None:
     """Give each edge within the region one more than its triangles, and each that leaves it 0."""
-    scratch = Scratch(
-        scratches.links[thread.rank], scratches.listed[thread.rank], scratches.marked[thread.rank]
-    )
+    scratch = own_row(scratches, thread.rank)
     for start in range(_CHUNK * thread.rank, len(region), _CHUNK * thread.size):
         for v in region[start : start + _CHUNK]:
             prefetch_blocks(edges, neighbors(edges, v)[:_CHUNK], False)
@@ -101,9 +100,7 @@ def merge(
     again: Array,
 ) -> int:
     """Merge pieces into others. Lists the communities to look at `again`, and returns how many."""
-    scratch = Scratch(
-        scratches.links[thread.rank], scratches.listed[thread.rank], scratches.marked[thread.rank]
-    )
+    scratch = own_row(scratches, thread.rank)
     home, group = partition.home.value, partition.group
     for piece in pieces[thread.rank :: thread.size]:
         count, size, v, volume = 0, 0, group[piece].head, group[piece].volume

@@ -1,4 +1,6 @@
-"""Communities on the one shard of a graph.
+"""Communities of high permanence (Chakraborty et al., 2014), by local moves (Srinivasan, 2020).
+
+They run on one shard only.
 
 A batch revisits the vertices whose permanence it changes, and spreads from those that move. Single
 moves cannot split a community or merge two. So one in which enough has changed is seeded anew,
@@ -17,7 +19,7 @@ from dyn_dask.properties.communities.search import LocalSearch, distinct
 from dyn_dask.properties.communities.undirected import follow, undirected
 from dyn_dask.properties.communities.verify import check_communities
 from dyn_dask.properties.framework.inheritance import inherited_labels
-from dyn_dask.properties.framework.journal import Journal, assign
+from dyn_dask.properties.framework.journal import CpuColumn
 from dyn_dask.properties.framework.rows import ADDED, REMOVED, UPDATED, Rows
 from dyn_dask.properties.framework.state import Fault, State, UpdateBudget, UpdateStats
 from dyn_dask.properties.framework.steps import Steps, at_once
@@ -36,7 +38,8 @@ class Memberships(State):
         self._width, self._seed = WIDTH if overlapping else 1, seed
         self._propagate, self._start = propagate, start
         # For each id a row of the communities that it is in, its home first.
-        self.names = Journal.empty(np.int64).extended(self._width * store.size, NAMELESS)
+        self.names = CpuColumn(np.int64, NAMELESS)
+        self.names.begin(self._width * store.size)
         self._next_name = 0
         self._search: LocalSearch | None = None
 
@@ -66,8 +69,7 @@ class Memberships(State):
         return at_once(None)
 
     def begin(self) -> None:
-        self.names.clear()
-        self.names = self.names.extended(self._width * self.store.size, NAMELESS)
+        self.names.begin(self._width * self.store.size)
         self._first_name = self._next_name
         self.search.begin()
 
@@ -79,7 +81,7 @@ class Memberships(State):
 
     def undo(self) -> None:
         self.names.restore()
-        self.names.clear()
+        self.names.begin(0)
         self._next_name, self._search = self._first_name, None
 
     def verify(self) -> Steps[Fault | None]:
@@ -103,7 +105,7 @@ class Memberships(State):
         return {"vertex": vertex, "community": self.table[vertex, place]}
 
     def changed_rows(self) -> Rows:
-        cells, before = self.names.entries()
+        _, cells, before = self.names.history()
         vertices = distinct(cells // self._width)
         new = self.table[vertices]
         old = new.copy()
@@ -139,7 +141,7 @@ class Memberships(State):
         if len(region):
             touched = distinct(touched, region, search.seed(region, self._propagate))
         search.refine(touched)
-        vertices = distinct(search.visited.entries()[0], search.partition.home.entries()[0])
+        vertices = distinct(search.visited.history().vertex, search.home.history().vertex)
         self._name_new_communities(vertices, region)
 
         home, names = (
@@ -153,7 +155,7 @@ class Memberships(State):
             search.fill_memberships(vertices[housed], rows)
         names[housed] = rows
         row, place = np.nonzero(names != self.table[vertices])
-        self.team.alone(assign, self.names, vertices[row] * self._width + place, names[row, place])
+        self.names.assign(vertices[row] * self._width + place, names[row, place])
         changed = len(self.changed_rows()["change"]) if self._width > 1 else len(row)
         return UpdateStats("recompute", len(vertices), changed, search.rounds)
 

@@ -4,6 +4,8 @@ A breadth-first search would cross the whole of such a graph's memory at each of
 sweep in the order of the ids reads it once, and finds a tree that is about as shallow.
 """
 
+from typing import Any
+
 import numpy as np
 
 from dyn_dask.parallel.arrays import Array
@@ -12,6 +14,7 @@ from dyn_dask.parallel.team import Thread
 from dyn_dask.properties.framework.forest.rooted import FREE, Forest, attach
 from dyn_dask.store.adjacency import neighbors
 from dyn_dask.store.edits import NO_VERTEX
+from dyn_dask.store.incident import incident_edges
 from dyn_dask.store.kernels import Topology
 
 # In a banded graph, no edge of so many sampled vertices spans over one id in `_BAND`.
@@ -40,13 +43,12 @@ def sweep(
     """Hang the singletons of `root`'s component, each on its lowest neighbour in the tree."""
     for v in range(size):
         lowest, passed = _NONE, False
-        for backward in range(1 + graph.directed):
-            for w in neighbors(graph.incoming if backward else graph.outgoing, v):
-                # One number for the height and the edge, so that no branch has to be predicted.
-                outside = np.int64(forest.label[w] != root)
-                way = np.int64(forest.height[w]) << 32 | 2 * w + backward
-                lowest = min(lowest, way | outside * _NONE)
-                passed |= (w < v) & (outside == 1)
+        for w, _, inward in incident_edges(graph, v):
+            # One number for the height and the edge, so that no branch has to be predicted.
+            outside = np.int64(forest.label[w] != root)
+            way: Any = np.int64(forest.height[w]) << 32 | 2 * w + inward
+            lowest = min(lowest, way | outside * _NONE)
+            passed |= (w < v) & (outside == 1)
         if lowest != _NONE and v != root:
             _hang(forest, graph, v, lowest >> 1 & 0x7FFFFFFF, lowest & 1 == 0)
         if passed and forest.label[v] == root:
@@ -60,12 +62,11 @@ def _go_back(forest: Forest, graph: Topology, start: int, queue: Array) -> None:
     while done < count:
         v = queue[done]
         done += 1
-        for backward in range(1 + graph.directed):
-            for w in neighbors(graph.incoming if backward else graph.outgoing, v):
-                if w < start and forest.label[w] != forest.label[v]:
-                    _hang(forest, graph, w, v, backward == 1)
-                    queue[count] = w
-                    count += 1
+        for w, _, inward in incident_edges(graph, v):
+            if w < start and forest.label[w] != forest.label[v]:
+                _hang(forest, graph, w, v, inward)
+                queue[count] = w
+                count += 1
 
 
 @helper

@@ -7,7 +7,7 @@ a deleted key edge is replaced by whichever edge is nearest, with no search of t
 import numpy as np
 
 from dyn_dask.parallel.arrays import Array
-from dyn_dask.parallel.intrinsics import prefetch, stack_array
+from dyn_dask.parallel.intrinsics import AHEAD, prefetch, stack_array
 from dyn_dask.parallel.jit import helper, kernel
 from dyn_dask.parallel.team import Thread, share
 from dyn_dask.properties.framework.forest.rooted import (
@@ -21,7 +21,6 @@ from dyn_dask.properties.framework.forest.rooted import (
     remember,
     successor,
 )
-from dyn_dask.properties.framework.forest.split import AHEAD
 from dyn_dask.store.adjacency import neighbors, prefetch_blocks
 from dyn_dask.store.edits import NO_VERTEX
 from dyn_dask.store.kernels import Topology

@@ -1,4 +1,8 @@
-"""Components on one shard: a key forest whose labels are the result."""
+"""Connected components, as the labels of a rooted spanning forest, after Srinivasan et al.
+
+It is fast because only the forest's edges matter to a deletion, and the forest is shallow: most
+lost edges are replaced from the neighbours of one vertex.
+"""
 
 import numpy as np
 
@@ -8,9 +12,14 @@ from dyn_dask.properties.framework.breadth_first import breadth_first
 from dyn_dask.properties.framework.forest.build import adopt_children
 from dyn_dask.properties.framework.forest.rooted import FREE
 from dyn_dask.properties.framework.forest.state import KeyForest
-from dyn_dask.properties.framework.grouping import changed_component_rows, component_rows
 from dyn_dask.properties.framework.inheritance import NO_LABEL, inherited_labels
-from dyn_dask.properties.framework.rows import Rows, count_changed_rows
+from dyn_dask.properties.framework.rows import (
+    History,
+    Rows,
+    changed_vertex_rows,
+    count_changed_rows,
+    vertex_rows,
+)
 from dyn_dask.properties.framework.steps import Steps
 from dyn_dask.store.edits import NO_VERTEX
 
@@ -26,17 +35,20 @@ class ComponentForest(KeyForest):
         return alive - self.count_edges()
 
     def rows(self) -> Rows:
-        return component_rows(self.store, self.label)
+        return vertex_rows(self.store, self._columns())
 
     def changed_rows(self) -> Rows:
+        return changed_vertex_rows(self.store, self._columns())
+
+    def _columns(self) -> dict[str, History]:
         old = self.forest.entries()
         old = old.compress(old["vertex"] < self.store.size)
-        return changed_component_rows(self.store, self.label, old["vertex"], old["label"])
+        return {"component": History(self.label, old["vertex"], old["label"])}
 
     def _cuts(self, keys: Array, new: Array) -> Array:
         if self.store.shards > 1 or len(keys) == 0:  # The search needs any vertex's edges.
             return keys
-        args = self.forest, self.store.graph, keys, self.queue
+        args, self.rounds = (self.forest, self.store.graph, keys, self.queue), self.rounds + 1
         return keys[: self.team.alone(kernels.find_replacements_nearby, *args)]
 
     def _count_changes(self) -> int:
@@ -48,9 +60,11 @@ class ComponentForest(KeyForest):
         root = team.alone(banded.first_root, graph, size)
         if root != NO_VERTEX:
             team.alone(banded.sweep, forest, graph, size, root, self.queue)
+            self.rounds += 1
         else:
             root = self.store.hub()
-            visits = breadth_first(team, graph, root, both_ways=True)
+            visits, levels = breadth_first(team, graph, root, both_ways=True)
+            self.rounds += levels
             parents = np.empty(len(visits), np.int32)
             team.run(len(visits), kernels.take_visits, forest, visits, root, parents)
             adopt_children(team, forest, parents)

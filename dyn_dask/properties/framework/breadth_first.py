@@ -2,7 +2,7 @@
 
 A narrow level pushes along its edges. A wide one is found from the other side: each unreached
 vertex looks for a parent, and stops at the first. That skips most edges, and reads the pool in
-order. This is known as direction-optimising search.
+order. This is the direction-optimising search of Beamer, Asanović and Patterson (2012).
 """
 
 from typing import NamedTuple
@@ -32,20 +32,24 @@ class _Search(NamedTuple):
     directions: int
 
 
-def breadth_first(team: Team, graph: Topology, source: int, *, both_ways: bool) -> Array:
-    """The visit of each vertex."""
+def breadth_first(
+    team: Team, graph: Topology, source: int, *, both_ways: bool
+) -> tuple[Array, int]:
+    """The visit of each vertex, and the number of levels."""
     size = len(graph.outgoing.block)
     frontier = Frontier.empty(team.threads).with_room(size)
     directions = 1 + (both_ways and graph.directed)
     search = _Search(np.zeros(size, VISIT), np.zeros(size, np.uint8), frontier, directions)
     search.mark[source], frontier.waiting.items[0], frontier.waiting.counts[0] = 1, source, 1
+    levels = 0
     while width := frontier.waiting.counts[0]:
-        team.run(width, _levels, graph, search)
-    return search.visit
+        levels = team.run(width, _levels, graph, search) or levels
+    return search.visit, levels
 
 
 @kernel
-def _levels(thread: Thread, graph: Topology, search: _Search) -> None:
+def _levels(thread: Thread, graph: Topology, search: _Search) -> int:
+    depth = 0
     while next_round(thread, search.frontier, False):
         level = current(search.frontier)
         depth = search.visit[level[0]].depth + 1
@@ -54,6 +58,7 @@ def _levels(thread: Thread, graph: Topology, search: _Search) -> None:
         else:
             _push(thread, graph, search, depth)
     flush(thread, search.frontier.waiting)
+    return depth
 
 
 @helper

@@ -7,9 +7,7 @@ import numpy as np
 from dyn_dask.errors import InputError
 from dyn_dask.parallel.arrays import Array
 from dyn_dask.properties.framework.property import Property
-from dyn_dask.properties.framework.rows import REMOVED, Rows, vertex_changes
 from dyn_dask.store.columns import Label, is_scalar, label_column
-from dyn_dask.store.store import Store
 
 Labels = list[int] | list[str] | Array
 
@@ -67,21 +65,6 @@ def partition_distance(first: Array, second: Array) -> float:
     a, b, both = pairs(first), pairs(second), pairs(first * len(first) + second)
     total = len(first) * (len(first) - 1) // 2
     return total * (a + b - 2 * both) / (total * (a + b) - 2 * a * b or 1)
-
-
-def component_rows(store: Store, label: Array) -> Rows:
-    vertices = np.flatnonzero(store.alive)
-    return {"vertex": vertices, "component": label[vertices].astype(np.int64)}
-
-
-def changed_component_rows(store: Store, label: Array, moved: Array, old: Array) -> Rows:
-    """The rows that differ, given the `old` labels of the vertices that may have `moved`."""
-    vertices, kinds = vertex_changes(store, moved[old != label[moved]])
-    component = label[vertices].astype(np.int64)
-    # Removed vertices come last, are sorted, and show the component that they were in.
-    first, gone = np.searchsorted(kinds, REMOVED), np.isin(moved, store.vertex_changes.removed)
-    component[first + np.searchsorted(vertices[first:], moved[gone])] = old[gone]
-    return {"vertex": vertices, "component": component, "change": kinds}
 
 
 def _count(state: Any, alive: int) -> int:

@@ -1,17 +1,18 @@
-"""The journal of a property that has one number per vertex. One thread writes it."""
+"""A column of values by vertex, with the journal of the old ones that a batch has replaced."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import DTypeLike
 
-from dyn_dask.parallel.arrays import Array, grown
+from dyn_dask.parallel.arrays import Array, for_kernels, grown
 from dyn_dask.parallel.jit import helper, kernel
-from dyn_dask.parallel.team import Thread
+from dyn_dask.parallel.team import Team, Thread
+from dyn_dask.properties.framework.rows import History
 
 
 class Journal(NamedTuple):
-    """The values, and the old ones of the first `length[0]` vertices in `vertex`."""
+    """A column as kernels take it. The first `length[0]` in `vertex` had the values in `old`."""
 
     value: Array
     listed: Array
@@ -19,61 +20,85 @@ class Journal(NamedTuple):
     old: Array
     length: Array
 
-    @classmethod
-    def empty(cls, dtype: DTypeLike) -> "Journal":
-        value, listed, vertex, old = (np.zeros(0, kind) for kind in (dtype, "?", "i4", dtype))
-        return cls(value, listed, vertex, old, np.zeros(1, np.int64))
-
-    def extended(self, size: int, fill: float | None = None) -> "Journal":
-        """This journal with `size` values. Only the result may be used from here on."""
-        listed, vertex, old = (grown(array, size) for array in self[1:4])
-        return Journal(grown(self.value, size, fill), listed, vertex, old, self.length)
-
-    def entries(self) -> tuple[Array, Array]:
-        return self.vertex[: self.length[0]], self.old[: self.length[0]]
-
-    def changed(self) -> Array:
-        """The vertices that do not have their old value."""
-        vertices, old = self.entries()
-        return vertices[old != self.value[vertices]]
-
-    def clear(self) -> None:
-        count, self.length[0] = self.length[0], 0
-        self.listed[slice(None) if count == len(self.listed) else self.vertex[:count]] = False
-
-    def restore(self) -> None:
-        """Put the old values back. They stay in the journal."""
-        vertices, old = self.entries()
-        self.value[vertices] = old
-
-    def remember_all(self) -> None:
-        _remember_all(self)
-
-    def last_values(self, vertices: Array) -> Array:
-        """What some sorted vertices had when the batch began."""
-        values, (listed, old) = self.value[vertices], self.entries()
-        wanted = np.isin(listed, vertices)
-        values[np.searchsorted(vertices, listed[wanted])] = old[wanted]
-        return values
-
 
 @helper
 def remember(journal: Journal, v: int) -> None:
-    """Journal v's value, if this is its first change in the batch."""
+    """Journal v's value, if this is its first change in the batch. One thread does so at a time."""
     if not journal.listed[v]:
         at = journal.length[0]
         journal.listed[v], journal.vertex[at], journal.old[at] = True, v, journal.value[v]
         journal.length[0] = at + 1
 
 
+class Column(Protocol):
+    """What the column in host memory and the one on a GPU both do."""
+
+    def begin(self, size: int) -> None:
+        """Empty the journal, and make room for `size` vertices."""
+
+    def restore(self) -> None:
+        """Put the old values back. They stay in the journal."""
+
+    def assign(self, vertices: Array, values: Array) -> None:
+        """Journal some distinct vertices, and give them new values."""
+
+    def read(self, vertices: Array) -> Array: ...
+
+    def count(self) -> int:
+        """The length of the journal."""
+
+    def history(self) -> History:
+        """The values and the journal, in host memory. From a GPU, ask only between batches."""
+
+
+class CpuColumn:
+    """A new vertex has the value `fill`, or zero."""
+
+    def __init__(self, dtype: DTypeLike, fill: Any = None) -> None:
+        value, listed, vertex, old = (np.zeros(0, kind) for kind in (dtype, "?", "i4", dtype))
+        self.journal = Journal(value, listed, vertex, old, np.zeros(1, np.int64))
+        self.value, self._fill, self._team = value, fill, Team(1)
+
+    def begin(self, size: int) -> None:
+        _, listed, vertex, old, length = self.journal
+        count, length[0] = length[0], 0
+        listed[slice(None) if count == len(listed) else vertex[:count]] = False
+        if len(listed) < size:
+            self.value = grown(self.value, size, self._fill)
+            lists = grown(listed, size), grown(vertex, size), grown(old, size)
+            self.journal = Journal(self.value, *lists, length)
+
+    def restore(self) -> None:
+        value, vertices, old = self.history()
+        value[vertices] = old
+
+    def assign(self, vertices: Array, values: Array) -> None:
+        vertices = for_kernels(vertices.astype(np.int32, copy=False))
+        values = for_kernels(values.astype(self.value.dtype, copy=False))
+        self._team.alone(_assign, self.journal, vertices, values)
+
+    def remember_all(self) -> None:
+        self._team.alone(_remember_all, self.journal)
+
+    def read(self, vertices: Array) -> Array:
+        return self.value[vertices]
+
+    def count(self) -> int:
+        return int(self.journal.length[0])
+
+    def history(self) -> History:
+        value, _, vertex, old, length = self.journal
+        return History(value, vertex[: length[0]], old[: length[0]])
+
+
 @kernel
-def assign(thread: Thread, journal: Journal, vertices: Array, values: Array) -> None:
+def _assign(thread: Thread, journal: Journal, vertices: Array, values: Array) -> None:
     for i, v in enumerate(vertices):
         remember(journal, v)
         journal.value[v] = values[i]
 
 
 @kernel
-def _remember_all(journal: Journal) -> None:
+def _remember_all(thread: Thread, journal: Journal) -> None:
     for v in range(len(journal.value)):
         remember(journal, v)

@@ -22,7 +22,7 @@ from dyn_dask.parallel.arrays import Array
 from dyn_dask.properties.framework.rows import CHANGE_KINDS, Rows
 from dyn_dask.properties.framework.state import State
 from dyn_dask.store.batch import Batch
-from dyn_dask.store.columns import is_text
+from dyn_dask.store.columns import is_scalar, is_text, label_column
 from dyn_dask.store.edits import NO_VERTEX
 from dyn_dask.store.vertices import Vertices
 
@@ -166,6 +166,13 @@ class Property(ABC):
     def _ask(self, question: Callable[..., Any], *args: Any) -> Any:
         return self._graph.ask(self._name, question, *args)
 
+    def _values_at(self, column: str, v: object) -> Any:
+        """What a `VertexState` holds for one vertex, or an array of that for a list of them."""
+        with self._graph.reading():
+            ids = self._graph.vertices.require(label_column([v] if is_scalar(v) else v, "vertex"))
+            values = self._ask(_values, column, ids)
+        return values[0].item() if is_scalar(v) else values
+
     def _frame(self, rows: Rows) -> pd.DataFrame:
         return self._labelled(self._graph.vertices.label, rows, self._graph.directed)
 
@@ -196,6 +203,10 @@ def refuse_negative_events(batch: Batch, reason: str) -> None:
         raise InputError(
             f"{batch._describe(event)} has weight {batch._weight[event]}, but {reason}"
         )
+
+
+def _values(state: Any, column: str, vertices: Array) -> Array:
+    return state.values(column, vertices)
 
 
 def _rows(state: State) -> Rows:

@@ -33,23 +33,23 @@ class History(NamedTuple):
         return values
 
 
-def vertex_rows(store: BaseStore, **columns: History) -> Rows:
+def vertex_rows(store: BaseStore, columns: dict[str, History]) -> Rows:
     return _rows_of(np.flatnonzero(store.alive), columns)
 
 
-def changed_vertex_rows(store: BaseStore, updated: Array | None = None, **columns: History) -> Rows:
-    """Removed vertices show their last values. By default, any that differ count as `updated`."""
-    vertices, kinds = vertex_changes(
-        store, changed_in(*columns.values()) if updated is None else updated
-    )
+def changed_vertex_rows(
+    store: BaseStore, columns: dict[str, History], updated: Array | None = None
+) -> Rows:
+    """Removed vertices show their last values. By default, all that differ count as `updated`."""
+    vertices, kinds = vertex_changes(store, changed_in(columns) if updated is None else updated)
     rows, gone = _rows_of(vertices, columns), kinds == REMOVED
     for name, column in columns.items():
         rows[name][gone] = column.last_values(vertices[gone])
     return rows | {"change": kinds}
 
 
-def changed_in(*columns: History) -> Array:
-    changed = [column.changed() for column in columns]
+def changed_in(columns: dict[str, History]) -> Array:
+    changed = [column.changed() for column in columns.values()]
     return changed[0] if len(changed) == 1 else sorted_distinct(*changed)
 
 

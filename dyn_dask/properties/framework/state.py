@@ -49,6 +49,7 @@ class State(ABC):
     def __init__(self, store: BaseStore) -> None:
         self.store = store
         self.team = Team(store.team.threads)
+        self.rounds = 0  # The frontiers that this batch has expanded on this shard.
 
     def follow(self, budget: UpdateBudget) -> Steps[UpdateStats]:
         """Bring the values up to date with the batch that the store has just taken."""
@@ -58,9 +59,10 @@ class State(ABC):
             return stats._replace(scratch=seconds)
         return stats
 
-    @abstractmethod
     def compute(self) -> Steps[None]:
         """Find the values from scratch, and leave the journal empty."""
+        yield from self.recompute()
+        self.begin()
 
     @abstractmethod
     def begin(self) -> None:

@@ -47,20 +47,20 @@ def to_owners(store: BaseStore, vertices: Array, rows: Array) -> Outbox:
     }
 
 
-def from_all(value: Any) -> Steps[list[Any]]:
-    """Every shard's `value`, in the order of the shards."""
-    return (yield {EVERYONE: value}) or []
+def exchange(outbox: Outbox) -> Steps[list[Any] | None]:
+    """One exchange, as steps that can share a round with others."""
+    return (yield outbox)
 
 
 def all_gather(store: BaseStore, value: Any) -> Steps[list[Any]]:
-    """The same, without an exchange if there is only one shard."""
-    return [value] if store.shards == 1 else (yield from from_all(value))
+    """Every shard's `value`, in the order of the shards."""
+    return [value] if store.shards == 1 else (yield {EVERYONE: value}) or []
 
 
-def agreed(*arrays: Array) -> Steps[bool]:
+def agreed(store: BaseStore, *arrays: Array) -> Steps[bool]:
     """Whether every shard holds the same bytes in these arrays."""
     digests = tuple(zlib.crc32(np.ascontiguousarray(a).view(np.uint8).data) for a in arrays)
-    return len(set((yield from from_all(digests)))) == 1
+    return len(set((yield from all_gather(store, digests)))) == 1
 
 
 def tree_reduce(

@@ -1,4 +1,4 @@
-"""The walk on the GPU. The methods are those of `CpuWalk`."""
+"""The `WalkBackend` of the GPU, which launches `ranks.cu`."""
 
 from pathlib import Path
 
@@ -9,8 +9,7 @@ from dyn_dask.parallel import gpu
 from dyn_dask.parallel.arrays import Array
 from dyn_dask.parallel.gpu import GpuArray, PerVertex
 from dyn_dask.parallel.gpu.launcher import Kernels, Patch, gather
-from dyn_dask.properties.framework.gpu_journal import GpuJournal
-from dyn_dask.properties.framework.journal import Journal
+from dyn_dask.properties.framework.gpu_journal import GpuColumn
 from dyn_dask.properties.pagerank.push import Effort
 from dyn_dask.properties.pagerank.walk import ROUNDING, TOO_EXTREME
 from dyn_dask.store.gpu.store import GpuStore
@@ -31,44 +30,31 @@ class GpuWalk(PerVertex):
         numbers = ("teleport", "fraction", "share", "residual", "high", "low", "gain")
         super().__init__(frontier=("i4", 0), **dict.fromkeys(numbers, ("f8", 0)))
         self.store, self.weighted, self.damping = store, weighted, damping
-        self.ranks = GpuJournal(KERNELS, np.float64, 0)
+        self.ranks = GpuColumn(store, KERNELS, np.float64, 0)
         self.width, self.sums = gpu.full(1, np.uint64), gpu.full(_EXTREME + 1, np.float64)
 
     def begin(self) -> None:
-        self.ranks.clear()
         self._teleport_patch: Patch | None = None
-        self._copy: Journal | None = None
 
     def undo(self) -> None:
-        self.ranks.restore()
         self.reset("residual", "high", "low")
         self.width.fill(0)
         self.sums.fill(0)
         if self._teleport_patch:
             self._teleport_patch.swap(self.teleport)
 
-    def on_host(self) -> Journal:
-        self._copy = self._copy or self.ranks.on_host(self.store.size)
-        return self._copy
-
     def teleports(self) -> Array:
         return gpu.download(self.teleport, self.store.size)
-
-    def count(self) -> int:
-        return self.ranks.count()
 
     def set_teleports(self, vertices: Array, teleports: Array) -> None:
         self._make_room()
         self._teleport_patch = Patch(self.teleport, vertices, teleports)
 
-    def assign(self, vertices: Array, ranks: Array) -> None:
-        self.ranks.assign(vertices, ranks)
-
     def select(self) -> float:
         self._make_room()
         store, changes = self.store, len(self.store.changes.source)
         KERNELS.each(changes, "list_sources", self, store, store.changes)
-        sources = self.count()
+        sources = self.ranks.count()
         KERNELS.each(changes, "select_changes", self, store, store.changes)
         KERNELS.each_warp(sources * self.weighted, "sum_strengths", self, store, sources)
         KERNELS.each(sources, "reshare_sources", self, store, sources)
@@ -78,7 +64,7 @@ class GpuWalk(PerVertex):
     def push(self, effort: Effort) -> tuple[float, int, float]:
         work, rounds, rounding = 0.0, 0, 0.0
         while True:
-            KERNELS.each(reached := self.count(), "measure", self, self.store)
+            KERNELS.each(reached := self.ranks.count(), "measure", self, self.store)
             sums = self._take_sums()
             work, rounding = work + sums[_COST], rounding + sums[_ROUNDED]
             if sums[_MASS] <= min(effort.room - rounding, effort.per_work * work):
@@ -101,7 +87,7 @@ class GpuWalk(PerVertex):
         return self._take_sums()[_ROUNDED]
 
     def end_push(self) -> tuple[float, float]:
-        KERNELS.each(self.count(), "end_push", self, self.store)
+        KERNELS.each(self.ranks.count(), "end_push", self, self.store)
         sums = self._take_sums()
         return sums[_TOTAL], sums[_PEAK]
 
@@ -113,7 +99,7 @@ class GpuWalk(PerVertex):
         self.reset("residual")
         if self.store.shards > 1:
             self.ranks.restore()
-        self.ranks.remember_all(self.store.length)
+        self.ranks.remember_all()
         if cold:
             self.ranks.value.fill(0)
 
@@ -139,16 +125,16 @@ class GpuWalk(PerVertex):
         KERNELS.each_warp(self.store.length, "pull", self, self.store)
         return self._set_ranks(scale, 0.0)
 
-    def read(self, vertices: Array, shares: bool) -> Array:
-        return gather(self.share if shares else self.ranks.value, gpu.upload(vertices, np.int32))
+    def read_shares(self, vertices: Array) -> Array:
+        return gather(self.share, gpu.upload(vertices, np.int32))
 
-    def write(self, vertices: Array, values: Array, shares: bool) -> None:
-        Patch(self.share if shares else self.ranks.value, vertices, values)
+    def write_shares(self, vertices: Array, shares: Array) -> None:
+        Patch(self.share, vertices, shares)
 
     def count_moved(self, before: float, now: float, threshold: float, others: bool) -> int:
         store, changes = self.store, self.store.vertex_changes
         args = self, store, before, now, threshold, others
-        KERNELS.each(store.length if others else self.count(), "count_moved", *args)
+        KERNELS.each(store.length if others else self.ranks.count(), "count_moved", *args)
         count = int(gpu.download(self.width)[0])
         self.width.fill(0)
         return count + len(changes.added) + len(changes.removed)

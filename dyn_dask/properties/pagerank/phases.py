@@ -3,23 +3,19 @@
 The shards decide from sums that each adds up in the same order, and so decide alike.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from dyn_dask.errors import InputError
 from dyn_dask.parallel.arrays import Array
-from dyn_dask.properties.framework.steps import Steps, from_all
+from dyn_dask.properties.framework.ghosts import Accessors, sync_ghosts
+from dyn_dask.properties.framework.steps import Steps, all_gather, together
+from dyn_dask.properties.pagerank.backend import WalkBackend
 from dyn_dask.properties.pagerank.push import Effort
 from dyn_dask.properties.pagerank.walk import ROUNDING, UNIT_ROUNDOFF
-
-if TYPE_CHECKING:
-    from dyn_dask.properties.pagerank.cpu import CpuWalk
-    from dyn_dask.properties.pagerank.gpu import GpuWalk
 
 # Pushing gives up on reaching one vertex in this many, or on doing a part in this many of a sweep's
 # work. It is always allowed what takes a fraction of a millisecond.
@@ -62,7 +58,7 @@ class Outcome(NamedTuple):
     first_move: float = math.inf  # How far the first sweep moved the normalised ranks.
 
 
-def pushed(walk: CpuWalk | GpuWalk, goal: Goal, sums: Sums) -> Steps[Outcome]:
+def pushed(walk: WalkBackend, goal: Goal, sums: Sums) -> Steps[Outcome]:
     """Push until little is left, unless sweeping would be quicker."""
     # A residual that is left counts twice in the slack.
     store, allowed = walk.store, goal.allowed_slack(sums.total) / 2
@@ -93,7 +89,7 @@ def pushed(walk: CpuWalk | GpuWalk, goal: Goal, sums: Sums) -> Steps[Outcome]:
     return Outcome(None, rounds)
 
 
-def _pass_on(walk: CpuWalk | GpuWalk, left: float) -> Steps[tuple[float, float, float]]:
+def _pass_on(walk: WalkBackend, left: float) -> Steps[tuple[float, float, float]]:
     """Send the ghosts' residuals to their owners.
 
     Returns what all shards have left and what they have sent, and the rounding here.
@@ -109,16 +105,12 @@ def _pass_on(walk: CpuWalk | GpuWalk, left: float) -> Steps[tuple[float, float, 
     return sum(mail[0] for mail in inbox), sum(mail[1] for mail in inbox), rounding
 
 
-def _account(walk: CpuWalk | GpuWalk, sums: Sums, left: float) -> Steps[Sums]:
+def _account(walk: WalkBackend, sums: Sums, left: float) -> Steps[Sums]:
     """Give up the residuals for slack, and tell every shard the new ranks."""
-    gains = [walk.end_push()]
-    if walk.store.shards > 1:
-        mine = walk.journalled()
-        mine = mine[walk.store.owned(mine)]
-        inbox = yield from from_all((gains[0], mine, walk.read(mine, shares=False)))
-        gains = [message[0] for message in inbox]
-        for _, vertices, ranks in inbox:
-            walk.assign(vertices, ranks)
+    store, gains = walk.store, [walk.end_push()]
+    if store.shards > 1:
+        tell = sync_ghosts(store, walk.journalled(), walk.ranks)
+        gains, _ = yield from together(store, all_gather(store, gains[0]), tell)
     total, slack, peak = sums.total, sums.slack + 2 * left, sums.peak
     for gain, highest in gains:
         slack += 4 * UNIT_ROUNDOFF * (total + abs(gain)) if gain else 0.0
@@ -126,14 +118,10 @@ def _account(walk: CpuWalk | GpuWalk, sums: Sums, left: float) -> Steps[Sums]:
     return sums._replace(total=total, slack=slack, peak=peak)
 
 
-def swept(walk: CpuWalk | GpuWalk, goal: Goal, total: float, farthest: float) -> Steps[Outcome]:
+def swept(walk: WalkBackend, goal: Goal, total: float, farthest: float) -> Steps[Outcome]:
     """Sweep ranks that sum to `total`, unless the first round moves them over `farthest`."""
-    store, damping, volume, teleports = (
-        walk.store,
-        goal.damping,
-        walk.volume(),
-        walk.sum_teleports(),
-    )
+    store, damping = walk.store, goal.damping
+    volume, teleports = walk.volume(), walk.sum_teleports()
     if teleports == 0:  # There is no vertex.
         return Outcome(Sums(), 0)
     mine, repeats = None, 1
@@ -145,15 +133,14 @@ def swept(walk: CpuWalk | GpuWalk, goal: Goal, total: float, farthest: float) ->
         """The sums of all shards. The ghosts' shares are then up to date."""
         if mine is None:
             return step(argument).tolist()
-        told = walk.read(mine, shares=False) if repeats > 1 else None
+        told = walk.ranks.read(mine) if repeats > 1 else None
         for _ in range(repeats):
             sums = step(argument)
         if told is not None:  # The other shards have seen none of these moves.
-            sums[0] += np.abs(walk.read(mine, shares=False) - told).sum()
-        inbox = yield from from_all((sums, mine, walk.read(mine, shares=True)))
-        for _, vertices, shares in inbox:
-            walk.write(vertices, shares, shares=True)
-        return np.sum([message[0] for message in inbox], axis=0).tolist()
+            sums[0] += np.abs(walk.ranks.read(mine) - told).sum()
+        tell = sync_ghosts(store, mine, Accessors(walk.read_shares, walk.write_shares))
+        everyones, _ = yield from together(store, all_gather(store, sums), tell)
+        return np.sum(everyones, axis=0).tolist()
 
     # The ranks are scaled back to about one each, so that no stream can make them vanish.
     _, total, dangling = yield from run(walk.prepare, teleports / total, 1)
@@ -170,8 +157,7 @@ def swept(walk: CpuWalk | GpuWalk, goal: Goal, total: float, farthest: float) ->
         slack = damping * moved + abs(jumped - jumping) + 2 * ROUNDING * total
         if slack <= _SETTLED * goal.allowed_slack(total):
             if mine is not None:
-                for vertices, ranks in (yield from from_all((mine, walk.read(mine, shares=False)))):
-                    walk.write(vertices, ranks, shares=False)
+                yield from sync_ghosts(store, mine, walk.ranks)
             sums = Sums(total, slack, scale, walk.sum_ranks()[1], volume)
             return Outcome(sums, rounds, first_move)
     raise InputError(

@@ -1,4 +1,8 @@
-"""Ranks on one shard: push while a batch's effect is local, and sweep once it has spread.
+"""PageRank within a proven bound, by forward push (Andersen, Chung and Lang, 2006) and sweeps.
+
+While a batch's effect is local, its residuals are pushed, as in Zhang, Lofgren and Goel (2016).
+Once it has spread, Gauss-Seidel sweeps start from the old ranks, which saves most of the
+iterations.
 
 Between batches no residuals are kept, only `slack`, a bound on them. A batch changes the true
 residuals by amounts that are known, so pushing has only those to deal with, and adds to the slack
@@ -6,29 +10,26 @@ what it leaves of them and all that rounding can have lost. Sweeps start the bou
 true after any number of batches.
 """
 
-from __future__ import annotations
-
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from dyn_dask.parallel.arrays import Array
-from dyn_dask.properties.framework.rows import REMOVED, Rows, vertex_changes
+from dyn_dask.properties.framework.rows import REMOVED, Rows, changed_vertex_rows
 from dyn_dask.properties.framework.rule import ONE, Rule
-from dyn_dask.properties.framework.state import UNLIMITED, Fault, State, UpdateBudget, UpdateStats
-from dyn_dask.properties.framework.steps import Steps, agreed
+from dyn_dask.properties.framework.state import UNLIMITED, Fault, UpdateBudget, UpdateStats
+from dyn_dask.properties.framework.steps import Steps
+from dyn_dask.properties.framework.vertex_state import VertexState
+from dyn_dask.properties.pagerank.backend import WalkBackend
 from dyn_dask.properties.pagerank.cpu import CpuWalk, far_moved
 from dyn_dask.properties.pagerank.phases import Goal, Sums, pushed, swept
 from dyn_dask.properties.pagerank.verify import check_residual
 from dyn_dask.properties.pagerank.walk import ROUNDING
 
-if TYPE_CHECKING:
-    from dyn_dask.properties.pagerank.gpu import GpuWalk
 
-
-class Ranking(State):
-    walk: CpuWalk | GpuWalk
+class Ranking(VertexState):
+    walk: WalkBackend
 
     def __init__(
         self,
@@ -39,7 +40,6 @@ class Ranking(State):
         favored: tuple[Array, Array] | None,
     ) -> None:
         """Teleports go to the `favored` vertices in proportion to their weights, or else to all."""
-        super().__init__(store)
         self._goal, self._threshold, self._rule, self.sums = goal, threshold, rule, Sums()
         if store.on_gpu:
             from dyn_dask.properties.pagerank.gpu import GpuWalk
@@ -50,16 +50,13 @@ class Ranking(State):
         self._stale = False  # Whether shares and fractions have to be worked out again.
         self._unbooked = 0.0  # What restored shares may add to the slack, once they are pushed.
         self._cold_move = math.inf  # How far the ranks moved in the first sweep from scratch.
-        self.begin()
+        super().__init__(store, rank=self.walk.ranks)
         self.walk.set_teleports(*favored or (np.flatnonzero(store.alive), np.ones(1)))
 
-    def compute(self) -> Steps[None]:
-        yield from self.recompute()
-        self.begin()
-
     def begin(self) -> None:
+        super().begin()
         self.walk.begin()
-        self._before, self._rounds = self.sums, 0
+        self._before = self.sums
         self._first_ranks: tuple[Array, Array] | None = None  # Of those that come or go.
 
     def follow(self, budget: UpdateBudget) -> Steps[UpdateStats]:
@@ -76,7 +73,7 @@ class Ranking(State):
         if not self._stale:
             self._give_first_ranks()
             booked = self.sums._replace(slack=self.sums.slack + self._unbooked)
-            sums, self._rounds, _ = yield from pushed(self.walk, self._goal, booked)
+            sums, self.rounds, _ = yield from pushed(self.walk, self._goal, booked)
             if sums:
                 return self._settle("update", sums)
         self.walk.restart(cold=False)
@@ -84,7 +81,7 @@ class Ranking(State):
             self._give_first_ranks()
         # Left to choose, start cold if the first sweep shows that to be nearer.
         sums = yield from self._sweep(may_give_up=budget.most_affected < UNLIMITED)
-        return sums and self._settle("update", sums)
+        return sums and self._settle("update", sums)._replace(swept=True)
 
     def recompute(self) -> Steps[UpdateStats]:
         self.walk.restart(cold=True)
@@ -95,12 +92,10 @@ class Ranking(State):
     def undo(self) -> None:
         self.walk.undo()
         self.sums, self._stale = self._before, True
-        self.begin()
+        super().undo()
 
-    def verify(self) -> Steps[Fault | None]:
+    def check(self) -> Steps[Fault | None]:
         ranks, bound = self.ranks_of(np.arange(self.store.size)), self.error_bound()
-        if not (yield from agreed(ranks)):
-            return Fault("the shards disagree on the ranks")
         if not bound <= self._goal.tol:
             return Fault("the error bound exceeds the tolerance")
         args = self.walk.teleports(), self._rule.token(), self._goal.damping, bound
@@ -109,30 +104,30 @@ class Ranking(State):
     def saved(self) -> Rows:
         sums = self.sums._replace(volume=self.sums.volume * self.store.shards)
         numbers = np.array([*sums, self._cold_move])
-        return {"rank": self.walk.on_host().value.copy(), "sums": numbers}
+        return super().saved() | {"sums": numbers}
 
     def restore(self, saved: Rows) -> None:
         total, slack, scale, peak, volume, self._cold_move = saved["sums"].tolist()
         self.sums = Sums(total, slack, scale, peak, int(volume) // self.store.shards)
-        self.walk.assign(np.arange(len(saved["rank"]), dtype=np.int32), saved["rank"])
+        super().restore(saved)
         if total:
             self.walk.prepare(1.0)
         self._unbooked = 2 * ROUNDING * total
-        self.begin()
 
     def rows(self) -> Rows:
         vertices = np.flatnonzero(self.store.alive)
         return {"vertex": vertices, "rank": self.ranks_of(vertices)}
 
     def changed_rows(self) -> Rows:
-        journal = self.walk.on_host()
-        vertices, kinds = vertex_changes(self.store, far_moved(journal, *self._what_is_far()))
-        ranks, gone = self.ranks_of(vertices), kinds == REMOVED
-        ranks[gone] = journal.last_values(vertices[gone]) / self._before.total
-        return {"vertex": vertices, "rank": ranks, "change": kinds}
+        history = self.walk.ranks.history()
+        rows = changed_vertex_rows(
+            self.store, {"rank": history}, far_moved(history, *self._what_is_far())
+        )
+        rows["rank"] /= np.where(rows["change"] == REMOVED, self._before.total, self.sums.total)
+        return rows
 
     def ranks_of(self, vertices: Array) -> Array:
-        return self.walk.on_host().value[vertices] / (self.sums.total or 1.0)
+        return self.values("rank", vertices) / (self.sums.total or 1.0)
 
     def top(self, k: int) -> Rows:
         vertices = np.flatnonzero(self.store.alive)
@@ -147,7 +142,7 @@ class Ranking(State):
 
     def _give_first_ranks(self) -> None:
         if self._first_ranks:
-            self.walk.assign(*self._first_ranks)
+            self.walk.ranks.assign(*self._first_ranks)
 
     def _sweep(self, may_give_up: bool) -> Steps[Sums | None]:
         total = self.walk.sum_ranks()[0]
@@ -156,7 +151,7 @@ class Ranking(State):
             total = self.walk.sum_teleports()
         farthest = self._cold_move if may_give_up and not cold else math.inf
         sums, rounds, first_move = yield from swept(self.walk, self._goal, total, farthest)
-        self._rounds, self._stale = self._rounds + rounds, rounds == 0
+        self.rounds, self._stale = self.rounds + rounds, rounds == 0
         if cold:
             self._cold_move = first_move
         return sums
@@ -170,4 +165,4 @@ class Ranking(State):
     def _settle(self, strategy: str, sums: Sums) -> UpdateStats:
         self.sums, self._unbooked = sums, 0.0
         changed = self.walk.count_moved(*self._what_is_far())
-        return UpdateStats(strategy, self.walk.count(), changed, self._rounds)
+        return UpdateStats(strategy, self.walk.ranks.count(), changed, self.rounds)

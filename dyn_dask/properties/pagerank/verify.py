@@ -9,7 +9,7 @@ import numpy as np
 from dyn_dask.parallel.arrays import Array
 from dyn_dask.properties.framework.rule import evaluated
 from dyn_dask.properties.framework.state import Fault
-from dyn_dask.properties.framework.steps import Steps, from_all
+from dyn_dask.properties.framework.steps import Steps, all_gather
 from dyn_dask.properties.pagerank.walk import UNIT_ROUNDOFF
 from dyn_dask.store.pool import Adjacency
 from dyn_dask.store.store import Store, walk
@@ -28,13 +28,13 @@ def check_residual(
 
     mine = np.flatnonzero(store.owned(np.arange(store.size)))
     strength = _sums(store.graph.outgoing, rule, np.ones_like(ranks))
-    for vertices, values in (yield from from_all((mine, strength[mine]))):
+    for vertices, values in (yield from all_gather(store, (mine, strength[mine]))):
         strength[vertices] = values
     shares = np.divide(ranks, strength, out=np.zeros_like(ranks), where=strength > 0)
     jumping = (1 - damping) * ranks.sum() + damping * ranks[strength == 0].sum()
     step = damping * _sums(store.graph.incoming, rule, shares)
     step += jumping * teleport / teleport.sum(dtype=np.longdouble)
-    move = sum((yield from from_all(np.abs(step - ranks)[mine].sum())))
+    move = sum((yield from all_gather(store, np.abs(step - ranks)[mine].sum())))
     if not move - 4 * UNIT_ROUNDOFF <= (1 - damping) * bound:
         return Fault(f"the ranks may be off by {move / (1 - damping):.3g}, not {bound:.3g}")
     return None

@@ -46,10 +46,10 @@ class Walk(NamedTuple):
     weighted: bool
     damping: float
 
-    def extended(self, size: int) -> "Walk":
-        """This walk with `size` vertices. Only the result may be used from here on."""
-        teleport, fraction, share, residual = (grown(array, size) for array in self[1:5])
-        return Walk(self.ranks.extended(size), teleport, fraction, share, residual, *self[5:])
+    def extended(self, ranks: Journal) -> "Walk":
+        """This walk with as many vertices as `ranks`. Only the result may be used from here on."""
+        teleport, fraction, share, residual = (grown(a, len(ranks.value)) for a in self[1:5])
+        return Walk(ranks, teleport, fraction, share, residual, *self[5:])
 
 
 @helper

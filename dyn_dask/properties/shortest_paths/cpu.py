@@ -1,4 +1,4 @@
-"""The nodes of a shortest-path tree in host memory, and the calls of the numba kernels on them."""
+"""The `TreeBackend` of the CPU, which calls the numba kernels."""
 
 import numpy as np
 
@@ -35,7 +35,6 @@ class CpuNodes:
             self._make_room()
 
     def trim(self) -> None:
-        """Empty the journal, and give back the memory of queues that have held every vertex."""
         self._new_queues(self.tree.node)
 
     def undo(self) -> None:
@@ -51,60 +50,52 @@ class CpuNodes:
         node["distance"], node["parent"] = distance, parent
 
     def on_host(self) -> tuple[Array, Array]:
-        """The nodes, and the journal."""
         return self.tree.node, self.tree.journal.contents()
 
     def count(self) -> int:
-        """The length of the journal."""
         return int(self.tree.journal.counts[0])
 
     def journalled(self, start: int) -> Array:
         return self.tree.journal.contents()["vertex"][start:].copy()
 
     def cut_tree_edges(self) -> int:
-        """Cut the vertices whose tree edge is lost. Returns how many changes matter."""
         store, self._counter[0] = self.store, 0
-        args = self.tree, store.changes, store.directed, self._counter
+        args = self.tree, store.graph, store.changes, self._counter
         self.team.run(len(store.changes.source), select.cut_tree_edges, *args)
-        return int(self.tree.journal.counts[0] + self._counter[0])
+        return int(self._counter[0])
 
     def cut_subtrees(self, most: int = UNLIMITED) -> bool:
-        """Cut what hangs on the cut vertices. False if it gave up, with over `most` cut."""
-        tree, outgoing = self.tree, self.store.graph.outgoing
+        tree, graph = self.tree, self.store.graph
         while (size := tree.frontier.waiting.counts[0]) and tree.journal.counts[0] <= most:
-            self.rounds += self.team.run(size, select.cut_subtrees, tree, outgoing, most)
+            self.rounds += self.team.run(size, select.cut_subtrees, tree, graph, most)
         return size == 0
 
     def cut(self, vertices: Array) -> None:
-        """Cut those of some distinct vertices that are reached."""
         self.team.run(len(vertices), select.cut_vertices, self.tree, for_kernels(vertices))
 
     def cut_orphans(self) -> None:
-        """Cut all that hangs on the cut vertices, whoever has the edges."""
         self.cut(select.orphans(self.tree.node))
         self.tree.frontier.waiting.clear()
 
     def restart(self, source: int, at_source: float) -> None:
-        """Cut every vertex, and reach the source."""
         store, tree = self.store, self.tree
         if tree.node["distance"][source] < np.inf:
             tree.frontier.waiting.clear()
             self.cut(np.arange(store.size, dtype=np.int32))
             tree.frontier.waiting.clear()
         if self._rule.name == HOPS.name and at_source == 0 and store.shards == 1:
-            visits = breadth_first(self.team, store.graph, source, both_ways=False)
+            visits, levels = breadth_first(self.team, store.graph, source, both_ways=False)
             self.team.run(len(visits), propagate.adopt_visits, tree, visits, source)
+            self.rounds += levels
         else:
             self.accept(np.array([(at_source, NO_VERTEX, source)], ENTRY))
 
     def reconnect(self) -> None:
-        """Let the cut vertices pull, and relax the changed edges."""
         store, cut = self.store, int(self.tree.journal.counts[0])
         args = self.tree, store.graph, store.changes, cut
         self.team.run(cut + len(store.changes.source), select.reconnect, *args)
 
     def expand(self, most: int = UNLIMITED) -> bool:
-        """Propagate to this shard's fixpoint. False if it gave up, with over `most` changed."""
         store, tree, credit = self.store, self.tree, self._counter
         credit[0] = propagate.PATIENCE
         while size := tree.frontier.waiting.counts[0]:
@@ -115,13 +106,13 @@ class CpuNodes:
                     tree.frontier.current, np.empty(store.size), np.empty(store.size, np.int32)
                 )
                 self.team.alone(dijkstra.drain, tree, store.graph, self._border, heap)
+                self.rounds += 1
                 break
             args = tree, store.graph, self._border, credit, most
             self.rounds += self.team.run(size, propagate.expand, *args)
         return True
 
     def take_border(self) -> Array:
-        """The entries of the ghosts that have improved since the last call."""
         ghosts = self._border.salvage()
         self.tree.node["queued"][ghosts] = False
         return self.entries(ghosts)
@@ -138,7 +129,6 @@ class CpuNodes:
         self.team.run(len(entries), propagate.adopt, self.tree, for_kernels(entries))
 
     def settle(self) -> int:
-        """End the batch, and return how many rows it has changed."""
         store, journal, tally = self.store, self.tree.journal.contents(), self._counter
         tally[0] = 0
         if len(journal):

@@ -78,10 +78,8 @@ class PathProperty(Property):
     def value(self, v: list[int] | list[str] | Array) -> Array: ...
     def value(self, v: object) -> float | Array:
         """The value of the best path to `v`, or to each of a list of vertices."""
-        with self._graph.reading():
-            ids = self._graph.vertices.require(label_column([v] if is_scalar(v) else v, "vertex"))
-            values = self._values(self._ask(PathTree.distances, ids))
-        return float(values[0]) if is_scalar(v) else values
+        values = self._values(np.asarray(self._values_at("distance", v)))
+        return float(values) if is_scalar(v) else values
 
     def path(self, v: Label) -> list[Label]:
         """The vertices of a best path from the source to `v`; empty if there is none."""

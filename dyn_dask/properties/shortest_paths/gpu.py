@@ -1,4 +1,4 @@
-"""The nodes of a shortest-path tree on the GPU. The methods are those of `CpuNodes`."""
+"""The `TreeBackend` of the GPU, which launches `paths.cu`."""
 
 from pathlib import Path
 from typing import Any
@@ -9,7 +9,7 @@ from dyn_dask.parallel import gpu
 from dyn_dask.parallel.arrays import Array
 from dyn_dask.parallel.gpu import GpuArray, PerVertex
 from dyn_dask.parallel.gpu.launcher import WARP, Kernels, gather
-from dyn_dask.properties.framework.gpu_journal import GpuJournal
+from dyn_dask.properties.framework.gpu_journal import GpuColumn
 from dyn_dask.properties.framework.rule import Rule
 from dyn_dask.properties.framework.state import UNLIMITED
 from dyn_dask.properties.shortest_paths.rule import HOPS
@@ -41,12 +41,12 @@ class GpuNodes(PerVertex):
             **dict.fromkeys(lists, ("i4", 0)),
         )
         self.store, self.hops = store, rule.name == HOPS.name
-        self.distances = GpuJournal(KERNELS, np.float64, np.inf)
+        self.distances = GpuColumn(store, KERNELS, np.float64, np.inf)
         self.counts, self.sum = gpu.full(3, np.uint64), gpu.full(1, np.float64)
         self.begin()
 
     def begin(self) -> None:
-        self.distances.clear()
+        self.distances.begin(self.store.size)
         self.rounds = self._width = 0  # The frontier is the front of `_spare`.
         self._copy: tuple[Array, Array] | None = None
 
@@ -67,10 +67,9 @@ class GpuNodes(PerVertex):
 
     def on_host(self) -> tuple[Array, Array]:
         if self._copy is None:
-            node, journal = np.zeros(self.store.size, NODE), self.distances.on_host(self.store.size)
-            node["distance"] = journal.value
+            node = np.zeros(self.store.size, NODE)
+            node["distance"], vertices, old = self.distances.history()
             node["parent"] = gpu.download(self.parent, len(node), NO_VERTEX)
-            vertices, old = journal.entries()
             parents = gpu.download(self.old_parent, len(node))[vertices]
             self._copy = node, entries_of(vertices, old, parents)
         return self._copy
@@ -86,7 +85,7 @@ class GpuNodes(PerVertex):
         changes = self.store.changes
         KERNELS.each(len(changes.source), "find_lost_edges", self, self.store, changes)
         self._cut_waiting()
-        return self._width + self._take(_TALLY)
+        return self._take(_TALLY)
 
     def cut_subtrees(self, most: int = UNLIMITED) -> bool:
         while self._width and (most == UNLIMITED or self.count() <= most):
@@ -102,6 +101,7 @@ class GpuNodes(PerVertex):
     def cut_orphans(self) -> None:
         self.cut(orphans(self.on_host()[0]))
         self._width, self._copy = 0, None
+        self.distances.drop_copy()
 
     def restart(self, source: int, at_source: float) -> None:
         self._make_room()

@@ -57,17 +57,18 @@ __device__ inline void offer(const Tree& tree, i64 pass, int v, double distance,
 
 // Also tallies the changes that offer a shorter path.
 KERNEL find_lost_edges(Tree tree, Graph graph, Changes changes) {
-    u64 shortcuts = 0;
+    u64 selected = 0;
     for (i64 i : each(changes.source.size)) {
         for (int backward = 0; backward < 2 - graph.directed && differs(changes, i); backward++) {
             int u = (backward ? changes.target : changes.source)[i];
             int v = (backward ? changes.source : changes.target)[i];
             double distance = exists(changes.now[i]) ? extend(tree, u, changes.now[i]) : infinity();
-            shortcuts += distance < tree.distances.value[v];
-            if (tree.parent[v] == u && distance > tree.distances.value[v]) enqueue(tree, v);
+            bool lost = tree.parent[v] == u && distance > tree.distances.value[v];
+            selected += (lost || distance < tree.distances.value[v]) && owns(graph, v);
+            if (lost) enqueue(tree, v);
         }
     }
-    contribute(tree.counts[TALLY], shortcuts);
+    contribute(tree.counts[TALLY], selected);
 }
 
 KERNEL find_children(Tree tree, Graph graph, Span<int> frontier) {

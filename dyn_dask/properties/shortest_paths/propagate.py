@@ -1,5 +1,8 @@
 """Propagate: relax edges outward from the frontier until it is empty.
 
+This is the near-far method (Davidson et al., 2014), a form of delta-stepping (Meyer and Sanders,
+2003) whose step is a share of the frontier, as in rho-stepping (Dong et al., 2021).
+
 Each round expands about the nearest quarter of the frontier, found by sampling. Unlike the width
 of a bucket, a share needs no tuning to the weights. A round's vertices are independent, so threads
 share them and prefetch their edges, which a heap does not allow. With `Tree.hops` over one, a
@@ -16,7 +19,7 @@ the least fixpoint is unique.
 import numpy as np
 
 from dyn_dask.parallel.arrays import Array, scatter
-from dyn_dask.parallel.intrinsics import fetch_add, prefetch, stack_array, unlock
+from dyn_dask.parallel.intrinsics import AHEAD, fetch_add, prefetch, stack_array, unlock
 from dyn_dask.parallel.jit import helper, kernel
 from dyn_dask.parallel.queues import (
     CHUNK,
@@ -30,13 +33,12 @@ from dyn_dask.parallel.queues import (
     take_back,
 )
 from dyn_dask.parallel.team import Thread, lock, share
+from dyn_dask.properties.framework.edge_map import Direction, vertex_map
 from dyn_dask.properties.framework.rule import evaluate
-from dyn_dask.properties.shortest_paths.select import CHANGES_AHEAD
 from dyn_dask.properties.shortest_paths.tree import Tree, offer, publish, remember
-from dyn_dask.store.adjacency import VERTICES_AHEAD, prefetch_blocks, prefetch_neighbors, slots
+from dyn_dask.store.adjacency import slots
 from dyn_dask.store.edits import NO_VERTEX
 from dyn_dask.store.kernels import Topology, owns
-from dyn_dask.store.pool import Adjacency
 
 # A round expands the vertices up to the `_NEAREST`th of `_SAMPLES`. More means fewer rounds and
 # fewer looks at waiting vertices, but more of them expanded too early.
@@ -56,11 +58,11 @@ def expand(
     Improved ghosts go to `border`.
     """
     near, found = stack_array(CHUNK, np.int32), stack_array(CHUNK, np.int32)
-    rounds = 0
+    rounds, earned = 0, stack_array(1, np.int64)
     while next_round(thread, tree.frontier, credit[0] < 0 or length(tree.journal) > most):
         rounds += 1
         horizon = _horizon(tree, current(tree.frontier))
-        earned = 0
+        earned[0] = 0
         while True:
             chunk = claim(thread, tree.frontier)
             if len(chunk) == 0:
@@ -73,8 +75,8 @@ def expand(
                 count = _pick_near(thread, tree, graph, border, chunk, horizon, near)
                 if count == 0:
                     break
-                earned += _relax_edges(thread, tree, graph.outgoing, near[:count])
-        fetch_add(credit, 0, earned)
+                _relax_all(thread, graph, near[:count], tree.node, (tree, earned))
+        fetch_add(credit, 0, earned[0])
     flush(thread, border)
     publish(thread, tree)
     return rounds
@@ -121,33 +123,28 @@ def _horizon(tree: Tree, vertices: Array) -> float:
 
 
 @helper
-def _relax_edges(thread: Thread, tree: Tree, outgoing: Adjacency, vertices: Array) -> int:
-    """Relax the edges of `vertices`, and return the edges seen first less those seen again."""
-    earned = 0
-    prefetch_blocks(outgoing, vertices, True)
-    for i in range(-VERTICES_AHEAD, len(vertices)):
-        if i + VERTICES_AHEAD < len(vertices):
-            prefetch_neighbors(outgoing, vertices[i + VERTICES_AHEAD], tree.node)
-        if i < 0:
-            continue
-        u = vertices[i]
-        node = tree.node[u]
-        lock(node)
-        above, again = node.distance, node.expanded
-        node.queued, node.expanded = False, True
-        unlock(node)
-        earned += (1 + outgoing.block[u].degree) * (-1 if again else 1)
-        for slot in slots(outgoing, u):
-            distance = evaluate(tree.rule, above, outgoing.weight[slot])
-            offer(thread, tree, outgoing.neighbor[slot], distance, u)
-    return earned
+def _relax_edges(thread: Thread, graph: Topology, job: tuple[Tree, Array], u: int) -> None:
+    """Edges that are relaxed for the first time add to `earned[0]`, and repeats take from it."""
+    (tree, earned), outgoing = job, graph.outgoing
+    node = tree.node[u]
+    lock(node)
+    above, again = node.distance, node.expanded
+    node.queued, node.expanded = False, True
+    unlock(node)
+    earned[0] += (1 + outgoing.block[u].degree) * (-1 if again else 1)
+    for slot in slots(outgoing, u):
+        distance = evaluate(tree.rule, above, outgoing.weight[slot])
+        offer(thread, tree, outgoing.neighbor[slot], distance, u)
+
+
+_relax_all = vertex_map(_relax_edges, Direction.OUT, weighted=True)
 
 
 @kernel
 def accept_offers(thread: Thread, tree: Tree, offers: Array) -> None:
     start, stop = share(thread, len(offers))
     for i in range(start, stop):
-        prefetch(tree.node, offers[min(i + CHANGES_AHEAD, stop - 1)].vertex)
+        prefetch(tree.node, offers[min(i + AHEAD, stop - 1)].vertex)
         offer(thread, tree, offers[i].vertex, offers[i].distance, offers[i].parent)
     publish(thread, tree)
 
@@ -156,7 +153,7 @@ def accept_offers(thread: Thread, tree: Tree, offers: Array) -> None:
 def list_entries(thread: Thread, node: Array, vertices: Array, entries: Array) -> None:
     start, stop = share(thread, len(vertices))
     for i in range(start, stop):
-        prefetch(node, vertices[min(i + CHANGES_AHEAD, stop - 1)])
+        prefetch(node, vertices[min(i + AHEAD, stop - 1)])
         entry, v = entries[i], vertices[i]
         entry.distance, entry.parent, entry.vertex = node[v].distance, node[v].parent, v
 
@@ -166,7 +163,7 @@ def adopt(thread: Thread, tree: Tree, entries: Array) -> None:
     """Give ghosts the values that their owners have settled on."""
     start, stop = share(thread, len(entries))
     for i in range(start, stop):
-        prefetch(tree.node, entries[min(i + CHANGES_AHEAD, stop - 1)].vertex)
+        prefetch(tree.node, entries[min(i + AHEAD, stop - 1)].vertex)
         remember(thread, tree, entries[i].vertex)
         node = tree.node[entries[i].vertex]
         node.distance, node.parent = entries[i].distance, entries[i].parent
@@ -191,7 +188,7 @@ def settle(thread: Thread, node: Array, journal: Array, tally: Array) -> None:
     start, stop = share(thread, len(journal))
     changed = 0
     for i in range(start, stop):
-        prefetch(node, journal[min(i + CHANGES_AHEAD, stop - 1)].vertex)
+        prefetch(node, journal[min(i + AHEAD, stop - 1)].vertex)
         old, new = journal[i], node[journal[i].vertex]
         new.journalled = new.queued = new.expanded = False
         changed += (old.distance != new.distance) | (old.parent != new.parent)

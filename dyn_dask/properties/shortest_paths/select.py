@@ -12,25 +12,20 @@ the relaxing.
 import numpy as np
 
 from dyn_dask.parallel.arrays import Array
-from dyn_dask.parallel.intrinsics import fetch_add, prefetch, stack_array
+from dyn_dask.parallel.intrinsics import AHEAD, fetch_add, prefetch, stack_array
 from dyn_dask.parallel.jit import helper, kernel
 from dyn_dask.parallel.queues import CHUNK, claim, length, next_round, take_back
 from dyn_dask.parallel.team import Thread, share
+from dyn_dask.properties.framework.edge_map import Direction, edge_map, vertex_map
 from dyn_dask.properties.framework.rule import evaluate
 from dyn_dask.properties.shortest_paths.tree import Tree, cut, offer, publish
 from dyn_dask.store.adjacency import (
-    VERTICES_AHEAD,
-    neighbors,
-    prefetch_blocks,
-    prefetch_neighbors,
     slots,
 )
 from dyn_dask.store.edits import NO_VERTEX, NetChanges
-from dyn_dask.store.kernels import Topology
-from dyn_dask.store.pool import Adjacency
+from dyn_dask.store.incident import Edge
+from dyn_dask.store.kernels import Topology, owns
 
-# How many changes are prefetched ahead of the one in hand.
-CHANGES_AHEAD = 16
 _SAFE, _LOST = -1, -2
 
 
@@ -43,27 +38,28 @@ def _prefetch_ends(tree: Tree, changes: NetChanges, i: int) -> None:
 
 @kernel
 def cut_tree_edges(
-    thread: Thread, tree: Tree, changes: NetChanges, directed: bool, shortcuts: Array
+    thread: Thread, tree: Tree, graph: Topology, changes: NetChanges, selected: Array
 ) -> None:
     """Cut each vertex whose edge from its parent is gone, or no longer tight.
 
-    Adds to `shortcuts[0]` how many of the changes offer a shorter path: exactly, if none is cut.
+    Adds to `selected[0]` how many changes cut an owned vertex, or offer it a shorter path.
     """
     start, stop = share(thread, len(changes.source))
     count = 0
     for i in range(start, stop):
-        _prefetch_ends(tree, changes, i + CHANGES_AHEAD)
+        _prefetch_ends(tree, changes, i + AHEAD)
         u, v, weight = changes.source[i], changes.target[i], changes.new[i]
         nearer = tree.node[v].distance < tree.node[u].distance and tree.node[v].parent != u
-        if not directed and (tree.node[u].parent == v or nearer):
+        if not graph.directed and (tree.node[u].parent == v or nearer):
             u, v = v, u
         distance = (
             np.nan if np.isnan(weight) else evaluate(tree.rule, tree.node[u].distance, weight)
         )
-        count += distance < tree.node[v].distance
-        if tree.node[v].parent == u and not distance <= tree.node[v].distance:
+        lost = tree.node[v].parent == u and not distance <= tree.node[v].distance
+        count += (lost | (distance < tree.node[v].distance)) & owns(graph, v)
+        if lost:
             cut(thread, tree, v)
-    fetch_add(shortcuts, 0, count)
+    fetch_add(selected, 0, count)
     publish(thread, tree)
 
 
@@ -78,7 +74,7 @@ def cut_vertices(thread: Thread, tree: Tree, vertices: Array) -> None:
 
 
 @kernel
-def cut_subtrees(thread: Thread, tree: Tree, outgoing: Adjacency, most: int) -> int:
+def cut_subtrees(thread: Thread, tree: Tree, graph: Topology, most: int) -> int:
     """Cut the frontier's descendants until over `most` are cut. Returns the number of rounds."""
     found, rounds = stack_array(CHUNK, np.int32), 0
     while next_round(thread, tree.frontier, length(tree.journal) > most):
@@ -92,21 +88,18 @@ def cut_subtrees(thread: Thread, tree: Tree, outgoing: Adjacency, most: int) -> 
                     chunk = found[: take_back(thread, tree.frontier, found)]
                 if len(chunk) == 0:
                     break
-                _cut_children(thread, tree, outgoing, chunk)
+                _cut_children(thread, graph, chunk, tree.node, tree)
     publish(thread, tree)
     return rounds
 
 
 @helper
-def _cut_children(thread: Thread, tree: Tree, outgoing: Adjacency, vertices: Array) -> None:
-    prefetch_blocks(outgoing, vertices, False)
-    for i in range(-VERTICES_AHEAD, len(vertices)):
-        if i + VERTICES_AHEAD < len(vertices):
-            prefetch_neighbors(outgoing, vertices[i + VERTICES_AHEAD], tree.node)
-        if i >= 0:
-            for v in neighbors(outgoing, vertices[i]):
-                if tree.node[v].parent == vertices[i]:
-                    cut(thread, tree, v)
+def _cut_if_child(thread: Thread, graph: Topology, tree: Tree, u: int, edge: Edge) -> None:
+    if tree.node[edge[0]].parent == u:
+        cut(thread, tree, edge[0])
+
+
+_cut_children = edge_map(_cut_if_child, Direction.OUT)
 
 
 @kernel
@@ -121,11 +114,11 @@ def reconnect(
         for i in range(count):
             group[i] = tree.journal.items[first + i].vertex
             prefetch(tree.node, group[i])
-        _pull(thread, tree, graph.incoming, group[:count])
+        _pull_all(thread, graph, group[:count], tree.node, tree)
 
     start, stop = share(thread, len(changes.source))
     for i in range(start, stop):
-        _prefetch_ends(tree, changes, i + CHANGES_AHEAD)
+        _prefetch_ends(tree, changes, i + AHEAD)
         u, v, weight = changes.source[i], changes.target[i], changes.new[i]
         if not graph.directed and tree.node[v].distance < tree.node[u].distance:
             u, v = v, u
@@ -136,22 +129,19 @@ def reconnect(
 
 
 @helper
-def _pull(thread: Thread, tree: Tree, incoming: Adjacency, vertices: Array) -> None:
+def _pull(thread: Thread, graph: Topology, tree: Tree, v: int) -> None:
     """Only from unchanged vertices. The others will push, and their first distances are poor."""
-    prefetch_blocks(incoming, vertices, True)
-    for i in range(-VERTICES_AHEAD, len(vertices)):
-        if i + VERTICES_AHEAD < len(vertices):
-            prefetch_neighbors(incoming, vertices[i + VERTICES_AHEAD], tree.node)
-        if i < 0:
-            continue
-        best, parent = np.inf, NO_VERTEX
-        for slot in slots(incoming, vertices[i]):
-            u = incoming.neighbor[slot]
-            above = tree.node[u].distance
-            distance = evaluate(tree.rule, above, incoming.weight[slot])
-            if distance < best and above < np.inf and not tree.node[u].journalled:
-                best, parent = distance, u
-        offer(thread, tree, vertices[i], best, parent)
+    best, parent = np.inf, NO_VERTEX
+    for slot in slots(graph.incoming, v):
+        u = graph.incoming.neighbor[slot]
+        above = tree.node[u].distance
+        distance = evaluate(tree.rule, above, graph.incoming.weight[slot])
+        if distance < best and above < np.inf and not tree.node[u].journalled:
+            best, parent = distance, u
+    offer(thread, tree, v, best, parent)
+
+
+_pull_all = vertex_map(_pull, Direction.IN, weighted=True)
 
 
 def orphans(node: Array) -> Array:
@@ -168,8 +158,8 @@ def _list_orphans(node: Array, above: Array, found: Array) -> int:
         above[v] = root if node[v].parent == NO_VERTEX else node[v].parent
     count = 0
     for v in range(len(node)):
-        prefetch(above, above[min(v + 2 * CHANGES_AHEAD, len(node) - 1)])
-        prefetch(above, above[max(0, above[min(v + CHANGES_AHEAD, len(node) - 1)])])
+        prefetch(above, above[min(v + 2 * AHEAD, len(node) - 1)])
+        prefetch(above, above[max(0, above[min(v + AHEAD, len(node) - 1)])])
         fate = above[v]
         while fate >= 0:
             fate = above[fate]

@@ -1,4 +1,8 @@
-"""A shortest-path tree on one shard: the steps, whether its nodes are on the host or on a GPU.
+"""The distances from one source, and a tree of paths that achieve them.
+
+An update follows Ramalingam and Reps (1996), in the parallel form of Srinivasan (2020): `select`
+cuts the subtrees under lost edges, and `propagate` relaxes outward from what has changed. It is
+fast because most changes touch no tree edge and offer no shortcut, and so cost two reads.
 
 A ghost has no edges here, so the kernels stop at it by themselves. Three things cross between
 shards: the cut vertices go to all, so that none pulls from them, until they are so many that each
@@ -7,25 +11,29 @@ already absorbed this shard's worse offers; and at the end each owner tells the 
 settled on.
 """
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from dyn_dask.parallel.arrays import Array, joined, sorted_distinct
 from dyn_dask.parallel.jit import kernel
-from dyn_dask.properties.framework.rows import REMOVED, Rows, vertex_changes
+from dyn_dask.properties.framework.ghosts import Accessors, sync_ghosts
+from dyn_dask.properties.framework.rows import History, Rows, changed_vertex_rows, vertex_rows
 from dyn_dask.properties.framework.rule import Rule
 from dyn_dask.properties.framework.state import UNLIMITED, Fault, State, UpdateBudget, UpdateStats
-from dyn_dask.properties.framework.steps import Steps, agreed, to_others, to_owners
+from dyn_dask.properties.framework.steps import (
+    Steps,
+    agreed,
+    all_gather,
+    to_others,
+    to_owners,
+    together,
+)
+from dyn_dask.properties.shortest_paths.backend import TreeBackend
 from dyn_dask.properties.shortest_paths.cpu import CpuNodes
-from dyn_dask.properties.shortest_paths.tree import ASYNCHRONY, changed_entries
+from dyn_dask.properties.shortest_paths.tree import ASYNCHRONY
 from dyn_dask.properties.shortest_paths.verify import check_certificate
 from dyn_dask.store.edits import NO_VERTEX
-
-if TYPE_CHECKING:
-    from dyn_dask.properties.shortest_paths.gpu import GpuNodes
 
 # Once it propagates, an update is abandoned only if this many times the limit could be left to do.
 _WORTH_A_RESTART = 2.5
@@ -39,7 +47,7 @@ _SWEEP_FROM = 1024
 class PathTree(State):
     """The best paths from `source` under a rule."""
 
-    nodes: CpuNodes | GpuNodes
+    nodes: TreeBackend
 
     def __init__(
         self, store: Any, source: int, rule: Rule, at_source: float = 0.0, hops: int = ASYNCHRONY
@@ -68,11 +76,14 @@ class PathTree(State):
         store, nodes, most = self.store, self.nodes, budget.most_affected
         selected = nodes.cut_tree_edges()
         if store.shards > 1:
-            if not (yield from self._cut_across_shards(most)):
+            # The count travels with the first exchange of the cutting.
+            steps = all_gather(store, selected), self._cut_across_shards(most)
+            counts, all_cut = yield from together(store, *steps)
+            if sum(counts) > budget.most_selected or not all_cut:
                 return None
             nodes.reconnect()
             yield from self._propagate()
-            return self._settle("update")
+            return self._settle("update", sum(counts))
         if selected == 0:
             return self._settle("update")
         most_cut = most if most == UNLIMITED else min(most, _FEW + int(_MOST_CUT * store.size))
@@ -92,7 +103,7 @@ class PathTree(State):
         self.nodes.undo()
 
     def verify(self) -> Steps[Fault | None]:
-        if not (yield from agreed(self.node)):
+        if not (yield from agreed(self.store, self.node)):
             return Fault("the shards disagree on a distance or a parent")
         args = self.node, self._rule.token(), self._source, self._at_source
         return check_certificate(self.store.on_host(), *args)
@@ -104,22 +115,13 @@ class PathTree(State):
         self.nodes.restore(saved["distance"], saved["parent"])
 
     def rows(self) -> Rows:
-        vertices = np.flatnonzero(self.store.alive)
-        return _columns(vertices, self.node[vertices])
+        return vertex_rows(self.store, self._columns())
 
     def changed_rows(self) -> Rows:
-        old = changed_entries(*self.nodes.on_host())
-        vertices, kinds = vertex_changes(self.store, old["vertex"])
-        rows = _columns(vertices, self.node[vertices])
-        # Removed vertices come last and are sorted. Those that were unreached are right already.
-        old = old[~self.store.alive[old["vertex"]]]
-        first = np.searchsorted(kinds, REMOVED)
-        at = first + np.searchsorted(vertices[first:], old["vertex"])
-        rows["distance"][at], rows["parent"][at] = old["distance"], old["parent"]
-        return {**rows, "change": kinds}
+        return changed_vertex_rows(self.store, self._columns())
 
-    def distances(self, vertices: Array) -> Array:
-        return self.node["distance"][vertices]
+    def values(self, name: str, vertices: Array) -> Array:
+        return self.node[name][vertices]
 
     def path(self, v: int) -> Array:
         """The vertices from the source to v; none if v is unreached."""
@@ -161,17 +163,16 @@ class PathTree(State):
             if inbox:
                 nodes.accept(joined(*inbox))
                 nodes.expand()
-        changed = nodes.journalled(0)
-        for entries in (yield to_others(nodes.entries(changed[store.owned(changed)]))) or ():
-            nodes.adopt(entries)
+        entries = Accessors(nodes.entries, lambda _, entries: nodes.adopt(entries))
+        yield from sync_ghosts(store, nodes.journalled(0), entries)
+
+    def _columns(self) -> dict[str, History]:
+        node, old = self.nodes.on_host()
+        return {key: History(node[key], old["vertex"], old[key]) for key in ("distance", "parent")}
 
     def _settle(self, strategy: str, selected: int = 0) -> UpdateStats:
         nodes = self.nodes
         return UpdateStats(strategy, nodes.count(), nodes.settle(), nodes.rounds, selected)
-
-
-def _columns(vertices: Array, nodes: Array) -> Rows:
-    return {"vertex": vertices, **{name: nodes[name].copy() for name in ("distance", "parent")}}
 
 
 @kernel

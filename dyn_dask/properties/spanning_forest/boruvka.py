@@ -15,12 +15,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dyn_dask.parallel.arrays import Array, scatter, untouched
-from dyn_dask.parallel.intrinsics import fetch_add, prefetch, unlock
+from dyn_dask.parallel.intrinsics import AHEAD, fetch_add, prefetch, unlock
 from dyn_dask.parallel.jit import helper, kernel
 from dyn_dask.parallel.team import Team, Thread, barrier, lock, share
 from dyn_dask.properties.framework.forest.join import find
 from dyn_dask.properties.framework.forest.rooted import LINK, set_link
-from dyn_dask.properties.framework.forest.split import AHEAD
 from dyn_dask.properties.framework.rule import evaluate
 from dyn_dask.store.adjacency import slots
 from dyn_dask.store.edits import NO_VERTEX
@@ -53,8 +52,8 @@ class _Source(NamedTuple):
     former: Array
 
 
-def minimum_forest(team: Team, graph: Topology, rule: Array, before: Array) -> Array:
-    """The links of a minimum forest. On a tie it prefers those in the entries `before`, if any."""
+def minimum_forest(team: Team, graph: Topology, rule: Array, before: Array) -> tuple[Array, int]:
+    """The links of a minimum forest, and the rounds. Ties go to the entries `before`, if any."""
     size = len(graph.outgoing.block)
     source = _Source(graph, rule, before["parent"] << np.int64(1) | before["upward"])
     groups = _Groups(
@@ -65,14 +64,15 @@ def minimum_forest(team: Team, graph: Topology, rule: Array, before: Array) -> A
         np.zeros((team.threads, 2), np.int64),
         np.zeros(1, np.int64),
     )
-    largest, room, limit = NO_VERTEX, _FIRST_LIST * size, None
+    largest, room, limit, rounds = NO_VERTEX, _FIRST_LIST * size, None, 0
     while limit != _NO_LIMIT:
         limit = _limit_for(team, source, groups, largest, room)
         groups.tally[0] = 0
         team.run(size, _list_edges, source, groups, largest, 1, limit)
-        largest, room = team.run(size, _contract, groups), 2 * room
+        largest, taken = team.run(size, _contract, groups)
+        room, rounds = 2 * room, rounds + taken
     links = np.empty(size, LINK)
-    return links[: team.alone(_list_links, groups, links)]
+    return links[: team.alone(_list_links, groups, links)], rounds
 
 
 def _limit_for(
@@ -151,16 +151,16 @@ def _put(edge: Any, key: tuple[float, int], a: int, b: int) -> int:
 
 
 @kernel
-def _contract(thread: Thread, groups: _Groups) -> int:
-    """Join groups along the listed edges, point each vertex at its own, and return the largest."""
+def _contract(thread: Thread, groups: _Groups) -> tuple[int, int]:
+    """Join groups along the listed edges, and flatten them. Returns the largest, and the rounds."""
     start, stop = share(thread, len(groups.union_find))
     edges = groups.edges[groups.spans[thread.rank, 0] : groups.spans[thread.rank, 1]]
     live = groups.live[start:stop]
     for i in range(len(live)):
         live[i] = start + i
-    listed, alive, total = len(edges), len(live), -1
+    listed, alive, total, rounds = len(edges), len(live), -1, 0
     while total < groups.tally[0]:  # It grows in each round that joins any groups.
-        total = groups.tally[0]
+        total, rounds = groups.tally[0], rounds + 1
         alive = _open_bids(groups, live[:alive])
         barrier(thread)
         listed = _strike_internal(groups.union_find, edges[:listed])
@@ -174,7 +174,7 @@ def _contract(thread: Thread, groups: _Groups) -> int:
     barrier(thread)
     for v in range(start, stop):
         groups.union_find[v] = groups.live[v]
-    return _commonest(groups.live)
+    return _commonest(groups.live), rounds
 
 
 @helper
@@ -248,9 +248,9 @@ def _commonest(group: Array) -> int:
 @kernel
 def _list_links(thread: Thread, groups: _Groups, links: Array) -> int:
     count = 0
-    for v, union_find in enumerate(groups.union_find):
+    for v, parent in enumerate(groups.union_find):
         bid = groups.bid[v]
         source, target = bid.rank >> _ID_BITS & _ID_MASK, bid.rank & _ID_MASK
         set_link(links[count], source, target, True, bid.weight, False)
-        count += union_find != v
+        count += parent != v
     return count

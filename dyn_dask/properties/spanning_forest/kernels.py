@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from dyn_dask.parallel.arrays import Array
-from dyn_dask.parallel.intrinsics import prefetch
+from dyn_dask.parallel.intrinsics import AHEAD, prefetch
 from dyn_dask.parallel.jit import helper, kernel
 from dyn_dask.parallel.team import Thread
 from dyn_dask.properties.framework.forest.join import find
@@ -17,7 +17,7 @@ from dyn_dask.properties.framework.forest.rooted import (
     remember,
     set_link,
 )
-from dyn_dask.properties.framework.forest.split import AHEAD, may_enter
+from dyn_dask.properties.framework.forest.split import may_enter
 from dyn_dask.store.edits import ABSENT, NO_VERTEX
 
 # An edge's weight in the forest before and after the batch; ABSENT for none.

@@ -1,4 +1,7 @@
-"""The minimum spanning forest on one shard.
+"""The minimum spanning forest, kept by the cycle and cut rules, after Srinivasan et al.
+
+It is fast because a deletion matters only if it is of a key edge, which is one in the forest, and
+an insertion only if it is lighter than the heights of its ends.
 
 A key edge goes if it was deleted or made heavier, or if new edges close a cycle in which it is the
 heaviest. Those that stay belong to a minimum forest of the new graph: they did when the deleted
@@ -62,7 +65,10 @@ class MinimumForest(KeyForest):
             return math.inf if self._total > 0 else -math.inf
 
     def _span_locally(self) -> Steps[None]:
-        links = minimum_forest(self.team, self.store.graph, self.rule, self.forest.entries())
+        links, rounds = minimum_forest(
+            self.team, self.store.graph, self.rule, self.forest.entries()
+        )
+        self.rounds += rounds
         build_forest(self.team, self.forest, links)
         yield from ()
 
@@ -73,7 +79,7 @@ class MinimumForest(KeyForest):
         if len(new) == 0:
             return keys
         candidates, self.visited = team.alone(kernels.climb_cycles, forest, new, self.queue)
-        on_cycles = np.empty(self.visited, LINK)
+        on_cycles, self.rounds = np.empty(self.visited, LINK), self.rounds + 1
         team.alone(kernels.list_climbed, forest, self.queue, on_cycles)
         # A stable choice prefers the edges that are key, which come first, to the new ones.
         links = joined(on_cycles, new[:candidates])

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dyn_dask.parallel.arrays import Array, for_kernels
-from dyn_dask.parallel.intrinsics import prefetch
+from dyn_dask.parallel.intrinsics import AHEAD, prefetch
 from dyn_dask.parallel.jit import helper, kernel
 from dyn_dask.parallel.team import Team, Thread
 from dyn_dask.properties.framework.steps import EVERYONE, Steps
@@ -26,7 +26,6 @@ from dyn_dask.store.store import Store
 CERTIFICATE = np.dtype([("down", np.int32), ("up", np.int32)])
 # The edges that each side may follow in its first turn. An exchange is worth many.
 _FIRST_TURN, _FIRST_SHARDED_TURN = 256, 1 << 16
-_AHEAD = 16
 
 
 class Traversal(NamedTuple):
@@ -56,14 +55,14 @@ class Traversals(NamedTuple):
 
 def affected_region(
     team: Team, store: Store, searches: Traversals, label: Array, zone: Array, certificate: Array
-) -> Steps[tuple[Array, Array]]:
-    """The vertices of the components that may have broken, and of those that may have merged."""
+) -> Steps[tuple[Array, Array, int]]:
+    """The vertices of the components that may have broken, or merged; and the turns taken."""
     team.alone(_seed, store.graph, store.changes, label, zone, certificate, searches)
     told, turn = [0, 0, 0], _FIRST_TURN if store.shards == 1 else _FIRST_SHARDED_TURN
     courses = (label, False), (zone, False), (zone, True)
-    winner, running = None, [0, 1, 2]
+    winner, running, turns = None, [0, 1, 2], 0
     if store.shards == 1 and not (searches.broken.counts[0] or searches.ahead.counts[0]):
-        return searches.broken.found[:0], searches.ahead.found[:0]
+        return searches.broken.found[:0], searches.ahead.found[:0], 0
     while running:
         news = {}
         for i in running:
@@ -82,9 +81,9 @@ def affected_region(
         if winner is None and not (1 in running and 2 in running):
             winner = 2 if 1 in running else 1
             running = [i for i in running if i == 0]
-        turn *= 2
+        turn, turns = 2 * turn, turns + 1
     found_by = [search.take() for search in searches]
-    return found_by[0], found_by[winner or 1]
+    return found_by[0], found_by[winner or 1], turns
 
 
 @helper
@@ -112,7 +111,7 @@ def _seed(
 ) -> None:
     """Start the searches. The labels are still the old ones, and the zones are the new."""
     for i in range(len(changes.source)):
-        coming = min(i + _AHEAD, len(changes.source) - 1)
+        coming = min(i + AHEAD, len(changes.source) - 1)
         prefetch(label, changes.source[coming])
         prefetch(label, changes.target[coming])
         u, v = changes.source[i], changes.target[i]
@@ -150,7 +149,7 @@ def rezone(
     """Update the zones of some journalled vertices, and list those that join or leave the giant."""
     count = 0
     for i in range(len(touched)):
-        coming = touched[min(i + _AHEAD, len(touched) - 1)].vertex
+        coming = touched[min(i + AHEAD, len(touched) - 1)].vertex
         prefetch(forward, coming)
         prefetch(backward, coming)
         prefetch(zone, coming)

@@ -1,5 +1,7 @@
 """The components of a region whose edges lie on many shards, by trimming and reachability.
 
+This is Orzan's colouring (2004) in both directions, after the trimming of McLendon et al. (2005).
+
 The region is divided into parts, at first one, that no component straddles. In each part:
 
 1. Trim: a vertex with no edge in or no edge out is a component by itself, which may free others.
@@ -20,7 +22,7 @@ from dyn_dask.parallel.arrays import Array, for_kernels, scatter
 from dyn_dask.parallel.intrinsics import stack_array
 from dyn_dask.parallel.jit import helper, kernel
 from dyn_dask.parallel.team import Team, Thread
-from dyn_dask.properties.framework.steps import Steps, from_all, to_owners, together
+from dyn_dask.properties.framework.steps import Steps, all_gather, to_owners, together
 from dyn_dask.properties.strong_components.tarjan import FINDING
 from dyn_dask.store.adjacency import neighbors
 from dyn_dask.store.edits import NO_VERTEX
@@ -58,7 +60,7 @@ def solve_sharded(team: Team, store: Store, vertices: Array, place: Array) -> St
         colorings = (_spread(team, store, region, _color, side, best_first) for side in (0, 1))
         yield from together(store, *colorings)
 
-        for rows, values in (yield from from_all((mine, sides[:, mine]))):
+        for rows, values in (yield from all_gather(store, (mine, sides[:, mine]))):
             sides[:, rows] = values
         place[vertices] = 0
         down, up = sides

@@ -1,4 +1,7 @@
-"""Strong components on one shard: the giant by reachability, and the rest region by region.
+"""Strongly connected components: the giant by reachability, and the rest region by region.
+
+The giant is what a pivot reaches both forward and backward (Fleischer, Hendrickson and Pinar,
+2000). It is fast because two shortest-path trees certify the giant, and few changes touch either.
 
 A batch updates the giant's two trees, selects the region outside it that may have changed, solves
 that region anew, and hands out labels so that as few as possible change. The shards do all but the
@@ -8,11 +11,12 @@ searching alike, so each holds the whole result.
 import numpy as np
 
 from dyn_dask.parallel.arrays import Array, grown, sorted_distinct
-from dyn_dask.properties.framework.grouping import changed_component_rows, component_rows
 from dyn_dask.properties.framework.inheritance import NO_LABEL, inherited_labels
+from dyn_dask.properties.framework.journal import CpuColumn
 from dyn_dask.properties.framework.rows import Rows, count_changed_rows
-from dyn_dask.properties.framework.state import Fault, State, UpdateBudget, UpdateStats
-from dyn_dask.properties.framework.steps import Steps, agreed, all_gather
+from dyn_dask.properties.framework.state import Fault, UpdateBudget, UpdateStats
+from dyn_dask.properties.framework.steps import Steps, all_gather
+from dyn_dask.properties.framework.vertex_state import VertexState
 from dyn_dask.properties.strong_components import region
 from dyn_dask.properties.strong_components.giant import GIANT, Giant
 from dyn_dask.properties.strong_components.region import CERTIFICATE, Traversal, Traversals
@@ -29,20 +33,32 @@ _SPARE_IDS = 1024
 _UNCERTIFIED = np.array((NO_VERTEX, NO_VERTEX), CERTIFICATE)
 
 
-class Condensation(State):
+class Condensation(VertexState):
     """Every id is in a component, if only by itself. A label is never used twice."""
 
     store: Store
+    hidden = ("certificate",)
 
     def __init__(self, store: Store) -> None:
-        super().__init__(store)
-        # One kernel searches by either of these, so they are of one type.
-        self.label, self.zone = np.zeros(0, np.int64), np.zeros(0, np.int64)
-        self.certificate = np.zeros(0, CERTIFICATE)  # None in the giant, which has its trees.
+        self._labels = CpuColumn(np.int64)
+        self._certificates = CpuColumn(
+            CERTIFICATE, _UNCERTIFIED
+        )  # The giant has its trees instead.
+        self.zone = np.zeros(
+            0, np.int64
+        )  # One kernel searches by this or by label, so of one type.
         self.giant: Giant | None = None
         self.giant_size = self.components = self.next_label = 0
         self._extend(store.size)
-        self.begin()
+        super().__init__(store, component=self._labels, certificate=self._certificates)
+
+    @property
+    def label(self) -> Array:
+        return self._labels.value
+
+    @property
+    def certificate(self) -> Array:
+        return self._certificates.value
 
     def compute(self) -> Steps[None]:
         if self.store.size:
@@ -57,11 +73,9 @@ class Condensation(State):
         self.begin()
 
     def begin(self) -> None:
-        # The vertices that were solved anew, with their labels before; and the old certificates.
-        self._moved, self._old_labels = NO_VERTICES, np.zeros(0, np.int64)
-        self._old_certificates: list[tuple[Array, Array]] = []
         if len(self.label) < self.store.size:
             self._extend(self.store.size + _SPARE_IDS)
+        super().begin()
         self._before = self.giant, self.giant_size, self.components, self.next_label
         if self.giant:
             self.giant.begin()
@@ -73,16 +87,17 @@ class Condensation(State):
             if not (forward and backward):
                 return None
             selected = max(forward.selected, backward.selected)
+            self.rounds += max(forward.rounds, backward.rounds)
             trees = self.giant.forward.nodes.on_host(), self.giant.backward.nodes.on_host()
             for _, entries in trees:
                 listed = np.empty(len(entries), np.int32)
                 args = trees[0][0], trees[1][0], entries, self.zone, listed
                 crossed = np.concatenate([crossed, listed[: self.team.alone(region.rezone, *args)]])
                 touched = max(touched, len(entries))
-        searched = yield from region.affected_region(
+        *searched, turns = yield from region.affected_region(
             self.team, store, self._searches, self.label, self.zone, self.certificate
         )
-        moved = np.concatenate([crossed, *searched])
+        moved, self.rounds = np.concatenate([crossed, *searched]), self.rounds + turns
         if len(moved):
             joined = int(np.count_nonzero(self.zone[crossed] == GIANT))
             stayed = self.giant_size - (len(crossed) - joined)
@@ -91,9 +106,7 @@ class Condensation(State):
                 moved = np.concatenate([moved, np.flatnonzero(self.zone == GIANT)], dtype=np.int32)
                 stayed = 0
             yield from self._solve(sorted_distinct(moved), stayed > 0)
-        return UpdateStats(
-            "update", max(touched, len(self._moved)), self._count_changes(), 1, selected
-        )
+        return self._stats("update", max(touched, self._labels.count()), selected)
 
     def recompute(self) -> Steps[UpdateStats]:
         store = self.store
@@ -103,12 +116,9 @@ class Condensation(State):
             everything = np.arange(store.size, dtype=np.int32)
             yield from self._set_pivot(everything)
             yield from self._solve(everything, False)
-        return UpdateStats("recompute", store.size, self._count_changes(), 1)
+        return self._stats("recompute", store.size)
 
     def undo(self) -> None:
-        self.label[self._moved] = self._old_labels
-        for vertices, certificates in reversed(self._old_certificates):
-            self.certificate[vertices] = certificates
         self.giant, self.giant_size, self.components, self.next_label = self._before
         self.zone[:] = 0
         if self.giant:
@@ -116,13 +126,11 @@ class Condensation(State):
             zones = self.giant.zones()
             self.zone[: len(zones)] = zones
         self._new_scratch()
-        self.begin()
+        super().undo()
 
-    def verify(self) -> Steps[Fault | None]:
+    def check(self) -> Steps[Fault | None]:
         size = self.store.size
         label, certificate = self.label[:size], self.certificate[:size].copy()
-        if not (yield from agreed(label, certificate)):
-            return Fault("the shards disagree on the components")
         if self.giant:
             members = np.flatnonzero(label == label[self.giant.pivot])
             certificate["down"][members], certificate["up"][members] = self.giant.parents(members)
@@ -136,9 +144,15 @@ class Condensation(State):
         return {"label": self.label.copy(), "counts": counts, **certificate, **trees}
 
     def restore(self, saved: Rows) -> None:
-        self.label, self.zone = saved["label"].copy(), np.zeros(len(saved["label"]), np.int64)
-        self.certificate = np.empty(len(self.label), CERTIFICATE)
-        self.certificate["down"], self.certificate["up"] = saved["down"], saved["up"]
+        count = len(saved["label"])
+        self._labels = CpuColumn(np.int64)  # The save may have fewer spare ids than this state.
+        self.columns["component"] = self._labels
+        self._extend(count)
+        self.label[:] = saved["label"]
+        self.certificate["down"][:count], self.certificate["up"][:count] = (
+            saved["down"],
+            saved["up"],
+        )
         pivot, self.giant_size, self.components, self.next_label = saved["counts"].tolist()
         self._extend(max(len(self.label), self.store.size))
         if pivot != NO_VERTEX:
@@ -150,11 +164,9 @@ class Condensation(State):
     def count_components(self, alive: int) -> int:
         return int(self.components) - (len(self.label) - alive)
 
-    def rows(self) -> Rows:
-        return component_rows(self.store, self.label)
-
-    def changed_rows(self) -> Rows:
-        return changed_component_rows(self.store, self.label, self._moved, self._old_labels)
+    def _stats(self, strategy: str, affected: int, selected: int = 0) -> UpdateStats:
+        changed = count_changed_rows(self.store, self._labels.history().changed())
+        return UpdateStats(strategy, affected, changed, self.rounds, selected)
 
     def _solve(self, moved: Array, giant_stays: bool) -> Steps[None]:
         """Find the components of `moved`. Those of the giant that are not among them keep it."""
@@ -163,7 +175,6 @@ class Condensation(State):
         members = moved[inside]
         vertices = np.concatenate([found["vertex"], members])
         old = self.label[vertices]
-        self._moved, self._old_labels = vertices, old
         self._decertify(members)
 
         roots = sorted_distinct(found["root"])
@@ -180,6 +191,7 @@ class Condensation(State):
         """Find and certify the components of a region outside the giant."""
         if self.store.shards == 1:
             found = solve_locally(self.team, self.store, vertices, self._place)
+            self.rounds += 1
         else:
             found = yield from solve_sharded(self.team, self.store, vertices, self._place)
         self._certify(found["vertex"], found["down"], found["up"])
@@ -206,7 +218,7 @@ class Condensation(State):
         (lacking,) = (labels == NO_LABEL).nonzero()
         labels[lacking] = np.arange(self.next_label, self.next_label + len(lacking))
         self.next_label += len(lacking)
-        self.label[vertices] = labels[group]
+        self._labels.assign(vertices, labels[group])
 
     def _set_pivot(self, choice: Array) -> Steps[None]:
         """Take as pivot the vertex of `choice` that is least likely to lose all edges in or out."""
@@ -215,6 +227,7 @@ class Condensation(State):
         best = int(score.max()), int(choice[score.argmax()])
         giant = Giant(store, max((yield from all_gather(store, best)))[1])
         yield from giant.compute()
+        self.rounds += max(giant.forward.nodes.rounds, giant.backward.nodes.rounds)
         self.giant, self.zone[: self.store.size] = giant, giant.zones()
         members = np.flatnonzero(self.zone == GIANT)
         self.giant_size = len(members)
@@ -228,25 +241,21 @@ class Condensation(State):
             self.giant, self.giant_size, self.zone[:] = None, 0, 0
 
     def _certify(self, vertices: Array, down: Array | int, up: Array | int) -> None:
-        self._old_certificates.append((vertices, self.certificate.take(vertices)))
-        self.certificate["down"][vertices], self.certificate["up"][vertices] = down, up
+        certificates = np.empty(len(vertices), CERTIFICATE)
+        certificates["down"], certificates["up"] = down, up
+        self._certificates.assign(vertices, certificates)
 
     def _decertify(self, vertices: Array) -> None:
         certified = vertices[self.certificate["up"][vertices] != NO_VERTEX]
         if len(certified):
             self._certify(certified, NO_VERTEX, NO_VERTEX)
 
-    def _count_changes(self) -> int:
-        changed = self._old_labels != self.label[self._moved]
-        return count_changed_rows(self.store, self._moved[changed])
-
     def _extend(self, count: int) -> None:
         added = count - len(self.label)
-        self.label = grown(self.label, count, np.arange(self.next_label, self.next_label + added))
-        self.zone, self.certificate = (
-            grown(self.zone, count),
-            grown(self.certificate, count, _UNCERTIFIED),
-        )
+        self._labels.begin(count)
+        self._certificates.begin(count)
+        self.label[count - added :] = np.arange(self.next_label, self.next_label + added)
+        self.zone = grown(self.zone, count)
         self.next_label += added
         self.components += added
         self._new_scratch()

@@ -1,4 +1,4 @@
-"""Tarjan's algorithm on a region, without recursion. It needs all the edges in one shard.
+"""Tarjan's algorithm (1972) on a region, without recursion. It needs all the edges in one shard.
 
 A vertex's parent in the search, and the edge that gave it its low point, are its certificate.
 """
@@ -6,7 +6,7 @@ A vertex's parent in the search, and the edge that gave it its low point, are it
 import numpy as np
 
 from dyn_dask.parallel.arrays import Array
-from dyn_dask.parallel.intrinsics import prefetch
+from dyn_dask.parallel.intrinsics import AHEAD, prefetch
 from dyn_dask.parallel.jit import kernel
 from dyn_dask.parallel.team import Team, Thread
 from dyn_dask.store.adjacency import neighbors
@@ -18,7 +18,6 @@ from dyn_dask.store.store import Store
 FINDING = np.dtype([(field, np.int32) for field in ("vertex", "root", "down", "up")])
 _VISIT = np.dtype([(field, np.int32) for field in ("order", "low", "followed", "caller", "under")])
 _NONE = -1
-_AHEAD = 8
 
 
 def solve_locally(team: Team, store: Store, region: Array, place: Array) -> Array:
@@ -41,9 +40,10 @@ def _tarjan(
         finding.vertex, finding.root, finding.down, finding.up = v, _NONE, NO_VERTEX, NO_VERTEX
     clock, top = 0, _NONE
     for start in range(len(region)):
-        prefetch(outgoing.block, region[min(start + 2 * _AHEAD, len(region) - 1)])
+        prefetch(outgoing.block, region[min(start + AHEAD, len(region) - 1)])
         prefetch(
-            outgoing.neighbor, outgoing.block[region[min(start + _AHEAD, len(region) - 1)]].start
+            outgoing.neighbor,
+            outgoing.block[region[min(start + AHEAD // 2, len(region) - 1)]].start,
         )
         i = _NONE if visits[start].order else start
         caller = _NONE

@@ -10,7 +10,7 @@ from dyn_dask.parallel.arrays import Array
 from dyn_dask.parallel.jit import kernel
 from dyn_dask.properties.framework.parents import roots_of
 from dyn_dask.properties.framework.state import Fault
-from dyn_dask.properties.framework.steps import OTHERS, Steps, from_all
+from dyn_dask.properties.framework.steps import OTHERS, Steps, all_gather
 from dyn_dask.store.adjacency import neighbors
 from dyn_dask.store.edits import NO_VERTEX
 from dyn_dask.store.pool import Adjacency
@@ -42,7 +42,7 @@ def _unpeeled(store: Store, component: Array, count: int) -> Steps[Array]:
     entering = np.zeros(count, np.int64)
     for u, v, _ in walk(store.graph.outgoing):
         np.add.at(entering, component[v[component[u] != component[v]]], 1)
-    entering = np.sum((yield from from_all(entering)), axis=0)
+    entering = np.sum((yield from all_gather(store, entering)), axis=0)
     members = np.argsort(component)
     starts = np.searchsorted(component[members], np.arange(count + 1))
     stack, removed = np.empty(count, np.int64), np.zeros(count, np.int64)

@@ -7,11 +7,10 @@ left it knows its parent, and no adjacency has to be built.
 import numpy as np
 
 from dyn_dask.parallel.arrays import Array
-from dyn_dask.parallel.intrinsics import prefetch
+from dyn_dask.parallel.intrinsics import AHEAD, prefetch
 from dyn_dask.parallel.jit import helper, kernel
 from dyn_dask.parallel.team import Team, Thread, barrier, share
 from dyn_dask.properties.framework.forest.rooted import FREE, Forest
-from dyn_dask.properties.framework.forest.split import AHEAD
 from dyn_dask.store.edits import NO_VERTEX
 
 # A vertex's links: how many they are, the xor of the bits of their weights, and that of their ways.

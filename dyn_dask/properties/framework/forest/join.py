@@ -7,11 +7,10 @@ links are taken outward from that tree, so each of the others is walked once.
 import numpy as np
 
 from dyn_dask.parallel.arrays import Array
-from dyn_dask.parallel.intrinsics import prefetch
+from dyn_dask.parallel.intrinsics import AHEAD, prefetch
 from dyn_dask.parallel.jit import helper, kernel
 from dyn_dask.parallel.team import Team, Thread
 from dyn_dask.properties.framework.forest.rooted import FREE, Forest, graft
-from dyn_dask.properties.framework.forest.split import AHEAD
 
 # For each label, how many of the links that remain touch it, and the xor of their rows.
 TOUCH = np.dtype([("count", np.int32), ("rows", np.int32)])

@@ -3,22 +3,24 @@
 Only the loose vertices are scanned, and not all their edges are sorted. A pass takes the lightest
 few that leave a group, a few per tree, and runs Kruskal's rule on them. A group that has reached a
 tree that is not loose takes no more part: whatever it needs is found from the other end. After the
-first pass few groups are left.
+first pass few groups are left. The idea is that of Filter-Kruskal (Osipov, Sanders and Singler,
+2009).
 """
 
 import numpy as np
 
 from dyn_dask.parallel.arrays import Array, joined
-from dyn_dask.parallel.intrinsics import prefetch
+from dyn_dask.parallel.intrinsics import AHEAD, prefetch
 from dyn_dask.parallel.jit import helper, kernel
-from dyn_dask.parallel.queues import CHUNK, Queue, flush, reserve
+from dyn_dask.parallel.queues import Queue, flush, reserve
 from dyn_dask.parallel.team import Team, Thread
+from dyn_dask.properties.framework.edge_map import Direction, edge_map
 from dyn_dask.properties.framework.forest.join import kruskal, regroup
 from dyn_dask.properties.framework.forest.rooted import LINK, NO_LINKS, Forest, set_link
-from dyn_dask.properties.framework.forest.split import AHEAD
 from dyn_dask.properties.framework.rule import evaluate
-from dyn_dask.store.adjacency import find, prefetch_blocks, slots
+from dyn_dask.store.adjacency import find
 from dyn_dask.store.edits import ABSENT, NO_VERTEX
+from dyn_dask.store.incident import Edge, degree
 from dyn_dask.store.kernels import Topology, owns
 from dyn_dask.store.store import Store
 
@@ -33,8 +35,8 @@ _SAMPLE_STRIDE = 32
 
 def lightest_links(
     team: Team, store: Store, forest: Forest, rule: Array, loose: Array, trees: int
-) -> Array:
-    """A lightest forest, over the trees, of this shard's edges at the `loose` vertices."""
+) -> tuple[Array, int]:
+    """A lightest forest, over the trees, of the edges here at `loose`; and the passes taken."""
     if store.shards > 1:
         loose = loose[store.owned(loose)]
     if len(loose) > _FEWEST_LINKS:  # So many are quicker to scan in the order of the pool.
@@ -43,9 +45,9 @@ def lightest_links(
     if forest.weighted:
         former = np.empty(len(forest.entries()), LINK)
         former = former[: team.alone(_former_links, forest, rule, store.graph, former)]
-    chosen, room = NO_LINKS, max(int(_LINKS_PER_TREE * trees), _FEWEST_LINKS)
+    chosen, passes, room = NO_LINKS, 0, max(int(_LINKS_PER_TREE * trees), _FEWEST_LINKS)
     while len(loose) or len(former):
-        limit = np.inf
+        limit, passes = np.inf, passes + 1
         if len(loose) > _FEWEST_LINKS:
             sample = loose[::_SAMPLE_STRIDE].copy()
             _, limit = _lightest(team, store, forest, rule, sample, room // _SAMPLE_STRIDE, np.inf)
@@ -63,7 +65,7 @@ def lightest_links(
         loose = loose[forest.loose[forest.union_find[forest.label[loose]]]]
         room = min(4 * room, max(room, 2 * len(forest.node)))
     team.alone(regroup, forest, chosen, True, False)
-    return chosen
+    return chosen, passes
 
 
 def _lightest(
@@ -89,7 +91,7 @@ def _part(thread: Thread, graph: Topology, vertices: Array, most: int) -> tuple[
     """How many of the first vertices it takes to have `most` slots, and how many they have."""
     count = 0
     for i, v in enumerate(vertices):
-        count += graph.outgoing.block[v].degree + graph.directed * graph.incoming.block[v].degree
+        count += degree(graph, v)
         if count >= most:
             return i + 1, count
     return len(vertices), count
@@ -105,29 +107,26 @@ def _scan(
     limit: float,
     found: Queue,
 ) -> None:
-    for start in range(thread.rank * CHUNK, len(vertices), thread.size * CHUNK):
-        chunk = vertices[start : start + CHUNK]
-        for backward in range(1 + graph.directed):
-            adjacency = graph.incoming if backward else graph.outgoing
-            prefetch_blocks(adjacency, chunk, forest.weighted)
-            for u in chunk:
-                group = _group(forest, u)
-                for slot in slots(adjacency, u):
-                    v = adjacency.neighbor[slot]
-                    # Any link will do for components, and a low one keeps the forest shallow.
-                    weight = (
-                        evaluate(rule, adjacency.weight[slot])
-                        if forest.weighted
-                        else forest.height[v]
-                    )
-                    if not weight < limit:
-                        continue
-                    other = _group(forest, v)
-                    seen_from_there = v < u and forest.loose[other] and owns(graph, v)
-                    if other != group and not seen_from_there:
-                        upward = not backward if graph.directed else u < v
-                        set_link(found.staged[reserve(thread, found)], u, v, upward, weight, False)
+    _scan_all(thread, graph, vertices, forest.label, (forest, rule, limit, found))
     flush(thread, found)
+
+
+@helper
+def _list_if_link(
+    thread: Thread, graph: Topology, job: tuple[Forest, Array, float, Queue], u: int, edge: Edge
+) -> None:
+    (forest, rule, limit, found), (v, weight, inward) = job, edge
+    # Any link will do for components, and a low one keeps the forest shallow.
+    weight = evaluate(rule, weight) if forest.weighted else forest.height[v]
+    if weight < limit:
+        other = _group(forest, v)
+        seen_from_there = v < u and forest.loose[other] and owns(graph, v)
+        if other != _group(forest, u) and not seen_from_there:
+            upward = not inward if graph.directed else u < v
+            set_link(found.staged[reserve(thread, found)], u, v, upward, weight, False)
+
+
+_scan_all = edge_map(_list_if_link, Direction.BOTH, weighted=True, shared=True)
 
 
 @helper

@@ -2,13 +2,14 @@
 
 Cutting leaves a tree in fragments, and only the smaller ones may be walked: the largest can be
 most of the graph. Their sizes are not known, so they race, a vertex each in turn, until one is
-left. Each walks breadth first, so a vertex can be prefetched well before its turn.
+left. This is the interleaved search of Even and Shiloach (1981). Each fragment walks breadth first,
+so a vertex can be prefetched well before its turn.
 """
 
 import numpy as np
 
 from dyn_dask.parallel.arrays import Array
-from dyn_dask.parallel.intrinsics import prefetch
+from dyn_dask.parallel.intrinsics import AHEAD, prefetch
 from dyn_dask.parallel.jit import helper, kernel
 from dyn_dask.parallel.team import Thread
 from dyn_dask.properties.framework.forest.rooted import (
@@ -23,7 +24,6 @@ from dyn_dask.properties.framework.rule import evaluate
 from dyn_dask.store.edits import NO_VERTEX, NetChanges
 from dyn_dask.store.kernels import Topology, owns
 
-AHEAD = 16
 # A fragment in the race: its top, its size so far, its tree's label, and the two ends of its queue.
 RUNNER = np.dtype([(field, np.int32) for field in ("top", "size", "label", "head", "tail")])
 # A vertex that a runner has found, and the next in that runner's queue.
@@ -79,11 +79,11 @@ def select(
 @kernel
 def split(
     thread: Thread, forest: Forest, cuts: Array, runners: Array, found: Array, listed: Array
-) -> tuple[int, int]:
+) -> tuple[int, int, int]:
     """Remove those of `cuts` that are key. All fragments of a tree but a largest become loose.
 
-    Lists the loose vertices in `listed`, and returns the numbers of them and of their trees.
-    `found` has room for every vertex.
+    Lists the loose vertices in `listed`, and returns the numbers of them, of their trees and of the
+    race's turns. `found` has room for every vertex.
     """
     # Meanwhile `union_find[label] - label` counts the runners that are left in that tree.
     nodes, left, count = forest.node, forest.union_find, 0
@@ -98,7 +98,7 @@ def split(
             count = _enter(runners, count, v, label, left, found)
 
     # A runner's size is negative from when it has finished, and its label is then the new one.
-    lanes, running, walked, loose = listed, count, count, 0
+    lanes, running, walked, loose, turns = listed, count, count, 0, 0
     for i in range(count):
         lanes[i] = i
     while running:
@@ -127,7 +127,7 @@ def split(
                 runner.size += 1
                 lanes[going_on] = lanes[lane]
                 going_on += 1
-        running = going_on
+        running, turns = going_on, turns + 1
 
     count = 0
     for i in range(walked):
@@ -139,7 +139,7 @@ def split(
             remember(forest, v)
             forest.label[v], listed[count] = runner.label, v
             count += 1
-    return count, loose
+    return count, loose, turns
 
 
 @helper

@@ -5,8 +5,12 @@
 3. Cut them, search the smaller fragments for links, and join the fragments again.
 
 Every shard keeps the whole forest, which is O(V), and searches only its own edges. What the shards
-find meets in a sparsification tree: each reduces its own edges to a forest, and forests are merged
-and reduced again on the way up. So no shard receives more than a few forests' worth of edges.
+find meets in a sparsification tree (Eppstein et al., 1997): each reduces its own edges to a forest,
+and forests are merged and reduced again on the way up. So no shard receives more than a few
+forests.
+
+The forest has a journal of its own, and not columns. An edge of the result is no vertex's value: it
+moves to the other end when a tree is rerooted.
 """
 
 from abc import abstractmethod
@@ -65,7 +69,7 @@ class KeyForest(State):
         self._new_scratch()  # This held every vertex: give the memory back.
 
     def begin(self) -> None:
-        self.forest.counts[JOURNALLED] = self.visited = 0
+        self.forest.counts[JOURNALLED] = self.visited = self.rounds = 0
         if len(self.forest.node) < self.store.size:
             self.forest = self.forest.extended(self.team, self.store.size + _SPARE_IDS)
             self._new_scratch()
@@ -87,12 +91,13 @@ class KeyForest(State):
         if len(cuts):
             runners = np.empty(2 * len(cuts), split.RUNNER)
             race = forest, cuts, runners, self._found, self.queue
-            count, trees = self.team.alone(split.split, *race)
+            count, trees, turns = self.team.alone(split.split, *race)
+            self.rounds += turns
             if count > budget.most_affected:
                 return None
             yield from self._find_replacements(self.queue[:count].copy(), trees)
         affected = min(int(forest.counts[JOURNALLED]) + self.visited, store.size)
-        return UpdateStats("update", affected, self._count_changes(), int(len(cuts) > 0), selected)
+        return UpdateStats("update", affected, self._count_changes(), self.rounds, selected)
 
     def recompute(self) -> Steps[UpdateStats]:
         old = self.forest.before()
@@ -102,7 +107,7 @@ class KeyForest(State):
         self.forest = forest
         yield from self._span()
         self._restore_labels(old["label"])
-        return UpdateStats("recompute", self.store.size, self._count_changes(), 1)
+        return UpdateStats("recompute", self.store.size, self._count_changes(), self.rounds)
 
     def undo(self) -> None:
         """Build the old forest anew. The shards may have stopped anywhere, and must end alike."""
@@ -122,7 +127,7 @@ class KeyForest(State):
         self._rebuild(links, np.concatenate([saved["label"], later]))
 
     def verify(self) -> Steps[Fault | None]:
-        if not (yield from agreed(self.forest.label, self.forest.node["parent"])):
+        if not (yield from agreed(self.store, self.forest.label, self.forest.node["parent"])):
             return Fault("the shards disagree on the forest")
         return check_spanning(self.store, self.forest, self.rule)
 
@@ -156,7 +161,8 @@ class KeyForest(State):
         self.forest.loose[self.forest.label[loose]] = False
 
     def _find_links(self, loose: Array, trees: int) -> Steps[Array]:
-        links = lightest_links(self.team, self.store, self.forest, self.rule, loose, trees)
+        links, passes = lightest_links(self.team, self.store, self.forest, self.rule, loose, trees)
+        self.rounds += passes
         if self.store.shards > 1:
             links = yield from tree_reduce(self.store, links, partial(self._merge, by_tree=True))
         return links
@@ -164,6 +170,7 @@ class KeyForest(State):
     def _join(self, links: Array) -> None:
         ends = np.empty(2 * len(links), np.int32)
         self.team.alone(join.join, self.forest, links, ends, self._touch, self.queue)
+        self.rounds += 1
 
     def _merge(self, forests: list[Array], by_tree: bool) -> Array:
         links = for_kernels(joined(NO_LINKS, *forests))

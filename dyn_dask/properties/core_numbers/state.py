@@ -1,0 +1,80 @@
+"""Core numbers, kept with an order in which the vertices can be peeled (Zhang et al., 2017).
+
+The order is by core number, and then by `place`. Two conditions make the numbers exact. A vertex
+has at most `core` neighbours at or after it in the order, so no number is too low. And it has at
+least `core` neighbours with that core number or more, so none is too high.
+
+Insertions can break only the first: such vertices are raised, until it holds everywhere. Deletions
+and raising can break only the second: such vertices fall to their h-index (Montresor et al., 2013),
+which keeps the first. It is fast because the order stops the raising, where the numbers alone would
+let it flood a whole shell. One shard starts by peeling level by level (Kabir and Madduri, 2017).
+Several start by letting the degrees fall.
+"""
+
+import numpy as np
+
+from dyn_dask.properties.core_numbers import kernels
+from dyn_dask.properties.framework.ghosts import sync_ghosts
+from dyn_dask.properties.framework.journal import CpuColumn
+from dyn_dask.properties.framework.propagation import Propagation
+from dyn_dask.properties.framework.simple_graph import neighbor_pairs, simple_degrees
+from dyn_dask.properties.framework.state import Fault, UpdateBudget, UpdateStats
+from dyn_dask.properties.framework.steps import Steps, at_once
+from dyn_dask.properties.framework.vertex_state import VertexState
+from dyn_dask.store.store import Store
+
+
+class Cores(VertexState):
+    store: Store
+    hidden = ("place",)
+
+    def __init__(self, store: Store) -> None:
+        self.core, self.place = CpuColumn(np.int32), CpuColumn(np.int64)
+        self._propagation = Propagation(store, kernels.CoreOrder, self.core, self.place)
+        super().__init__(store, core=self.core, place=self.place)
+
+    def update(self, budget: UpdateBudget) -> Steps[UpdateStats | None]:
+        (u, v, old, new), core, most = self.store.changes, self.core.value, budget.most_affected
+        # An edge counts only for the end with the lower core number.
+        at_u, at_v, came, went = (
+            core[u] <= core[v],
+            core[v] <= core[u],
+            np.isnan(old),
+            np.isnan(new),
+        )
+        seeds = np.concatenate([u[came & at_u], v[came & at_v]])
+        if (up := (yield from self._propagation.run(kernels.raise_bounds, seeds, most))) is None:
+            return None
+        seeds = np.concatenate([u[went & at_u], v[went & at_v], self.core.history().vertex])
+        if (down := (yield from self._propagation.run(kernels.lower_bounds, seeds, most))) is None:
+            return None
+        self.rounds = up + down
+        return self.stats("update")
+
+    def recompute(self) -> Steps[UpdateStats]:
+        store, degree = self.store, simple_degrees(self.team, self.store)
+        everyone = np.arange(store.size, dtype=np.int32)
+        if store.shards == 1:
+            peeling = kernels.Peeling(degree, np.empty(store.size + 1, "i4"), np.zeros(1, "i8"))
+            self.rounds = self.team.alone(kernels.peel, store.graph, peeling, everyone.copy())
+            self.core.assign(everyone, degree)
+            self.place.assign(peeling.peeled[:-1], everyone)
+        else:
+            self.core.assign(everyone, degree)
+            yield from sync_ghosts(store, everyone, self.core)
+            self.rounds = (yield from self._propagation.run(kernels.lower_bounds, everyone)) or 0
+        return self.stats("recompute")
+
+    def check(self) -> Steps[Fault | None]:
+        core, place, size = self.core.value, self.place.value, self.store.size
+        support, later = np.zeros((2, size), np.int64)
+        for v, w in neighbor_pairs(self.store):
+            after = (core[w] > core[v]) | ((core[w] == core[v]) & (place[w] >= place[v]))
+            support += np.bincount(v[core[w] >= core[v]], minlength=size)
+            later += np.bincount(v[after], minlength=size)
+        wrong = np.flatnonzero((support < core) | (later > core))
+        wrong = wrong[self.store.owned(wrong)]
+        return at_once(Fault("the core number of {} is wrong", (wrong[0],)) if len(wrong) else None)
+
+    def max_core(self) -> int:
+        return int(self.core.value.max(initial=0))

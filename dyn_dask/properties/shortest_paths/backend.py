@@ -1,0 +1,58 @@
+"""What the steps of a shortest-path tree ask of the CPU and of the GPU.
+
+The CPU keeps a journal of its own, and not a `Column`. Many threads write it at once, and its flag
+lies in the node, so that a relaxation touches one cache line instead of three.
+"""
+
+from typing import Protocol
+
+from dyn_dask.parallel.arrays import Array
+from dyn_dask.properties.framework.state import UNLIMITED
+
+
+class TreeBackend(Protocol):
+    rounds: int
+
+    def trim(self) -> None:
+        """Empty the journal, and give back the memory of queues that have held every vertex."""
+
+    def on_host(self) -> tuple[Array, Array]:
+        """The nodes, and the journal."""
+
+    def count(self) -> int:
+        """The length of the journal."""
+
+    def cut_tree_edges(self) -> int:
+        """Cut the vertices whose tree edge is lost. Returns how many changes matter here."""
+
+    def cut_subtrees(self, most: int = UNLIMITED) -> bool:
+        """Cut what hangs on the cut vertices. False if it gave up, with over `most` cut."""
+
+    def cut(self, vertices: Array) -> None:
+        """Cut those of some distinct vertices that are reached."""
+
+    def cut_orphans(self) -> None:
+        """Cut all that hangs on the cut vertices, whoever has the edges."""
+
+    def restart(self, source: int, at_source: float) -> None:
+        """Cut every vertex, and reach the source."""
+
+    def reconnect(self) -> None:
+        """Let the cut vertices pull, and relax the changed edges."""
+
+    def expand(self, most: int = UNLIMITED) -> bool:
+        """Propagate to this shard's fixpoint. False if it gave up, with over `most` changed."""
+
+    def take_border(self) -> Array:
+        """The entries of the ghosts that have improved since the last call."""
+
+    def settle(self) -> int:
+        """End the batch, and return how many rows it has changed."""
+
+    def begin(self) -> None: ...
+    def undo(self) -> None: ...
+    def restore(self, distance: Array, parent: Array) -> None: ...
+    def journalled(self, start: int) -> Array: ...
+    def accept(self, offers: Array) -> None: ...
+    def entries(self, vertices: Array) -> Array: ...
+    def adopt(self, entries: Array) -> None: ...
