@@ -48,7 +48,7 @@ class Problem:
         return igraph.Graph(self.matrix.shape[0], np.column_stack(self.matrix.nonzero()))
 
     @cached_property
-    def simple_igraph(self) -> igraph.Graph:
+    def simple_igraph(self) -> Any:
         return self.igraph.copy().simplify()
 
 

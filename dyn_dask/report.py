@@ -70,5 +70,9 @@ class Report(_Details):
         return pd.DataFrame([counts]).to_html(index=False) + properties.to_html()
 
 
+def counted(count: int, one: str, many: str | None = None) -> str:
+    return f"{count:,} {one if count == 1 else many or one + 's'}"
+
+
 def _fields(report: Any) -> dict[str, Any]:
     return {field.name: getattr(report, field.name) for field in fields(report)}

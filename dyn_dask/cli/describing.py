@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING
 
 from dyn_dask.api.graph import Graph
 from dyn_dask.api.reading import ChangeFiles, GraphFiles
-from dyn_dask.cli.terminal import counted, manner, say
+from dyn_dask.cli.terminal import manner, say
 from dyn_dask.formats.files import File
+from dyn_dask.report import counted
 from dyn_dask.store.columns import is_text
 from dyn_dask.store.vertices import Vertices
 

@@ -86,10 +86,6 @@ def to_json(value: Any) -> str:
     return json.dumps(plain(value), default=lambda date: date.isoformat())
 
 
-def counted(count: int, one: str, many: str | None = None) -> str:
-    return f"{count:,} {one if count == 1 else many or one + 's'}"
-
-
 def duration(seconds: float) -> str:
     return f"{seconds:,.2f} s" if seconds >= 1 else f"{seconds * 1e3:.3g} ms"
 

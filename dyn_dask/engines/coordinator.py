@@ -138,6 +138,7 @@ class Coordinator:
                 raise InputError(f"{name!r} is already tracked; pass another name= to track")
             check_supported(prop, name, self.config.device, self.config.client is not None)
             make = prop._plan(self)
+            prop._admit_graph(self)
             try:
                 outcomes = self.engine.run(start[0], name, make, *start[1:])
             except BaseException:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
+from dyn_dask.parallel.intrinsics import AHEAD
 from dyn_dask.parallel.jit import helper
 
 Array = NDArray[Any]
@@ -105,6 +106,18 @@ def scatter(key: int, slots: int) -> int:
     mixed = np.uint64(key) * _GOLDEN_RATIO
     mixed = (mixed ^ (mixed >> _HALF)) * _GOLDEN_RATIO
     return np.int64((mixed >> _HALF) * np.uint64(slots) >> _HALF)  # type: ignore[return-value]
+
+
+@helper
+def priority(v: int) -> int:
+    """A rank for breaking ties between vertices. It looks random, and all shards agree on it."""
+    return scatter(v, 1 << 31) << 31 | v
+
+
+@helper
+def ahead(items: Array, i: int, distance: int = AHEAD) -> Any:
+    """The item that a loop at `i` should prefetch for: one further on, or else the last."""
+    return items[min(i + distance, len(items) - 1)]
 
 
 @helper

@@ -55,6 +55,10 @@ class BaseStore(ABC):
             return np.ones(len(vertices), np.bool_)
         return self.owners[vertices] == self.shard
 
+    def owned_mask(self) -> Array:
+        """`owned`, for every id."""
+        return self.owned(np.arange(self.size))
+
     def begin(self, vertices: VertexChanges) -> None:
         """Open the journal of a new batch, and apply its changes to vertices."""
         self.vertex_changes = vertices

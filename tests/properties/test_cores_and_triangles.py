@@ -100,3 +100,17 @@ def test_no_shard_is_sent_all_the_edges(monkeypatch):
     expected = nx.triangles(nx.Graph(np.column_stack([source, target]).tolist()))
     assert 3 * graph.track(dyn.Triangles()).count == sum(expected.values())
     assert max(sizes) <= 500 < sum(sizes) == graph.num_edges
+
+
+def test_insertions_do_not_flood_a_shell():
+    """Nearly all of a random graph is in its highest core, where most vertices have no slack."""
+    edges = synthetic.rmat(13, 8, (0.25,) * 4)
+    graph = dyn.Graph.from_edges(edges.source[400:], edges.target[400:])
+    graph.track(dyn.CoreNumbers())
+    affected = changed = 0
+    for start in range(0, 400, 10):
+        insert = edges.source[start : start + 10], edges.target[start : start + 10]
+        report = graph.apply(dyn.Batch(insert=insert), strategy="update").properties["kcore"]
+        affected, changed = affected + report.affected, changed + report.changed
+    assert affected < 3 * changed + 400
+    graph.verify()

@@ -1,5 +1,6 @@
 import math
 import random
+from functools import partialmethod
 
 import numpy as np
 import pytest
@@ -9,8 +10,9 @@ import dyn_dask as dyn
 from dyn_dask import synthetic
 from dyn_dask.engines.cost_model import CostModel
 from dyn_dask.properties.framework import steps
-from dyn_dask.properties.framework.state import UpdateBudget
+from dyn_dask.properties.framework.state import UNLIMITED, UpdateBudget
 from dyn_dask.properties.shortest_paths import dijkstra, propagate, state
+from dyn_dask.properties.shortest_paths.cpu import CpuNodes
 from tests.properties.test_common import follow_stream
 from tests.support import public_data
 from tests.support.follow import Follower
@@ -146,10 +148,18 @@ def test_a_small_change_touches_few_vertices(place):
 def test_the_heap_can_take_over_at_any_point(place, directed, monkeypatch):
     heaps, heap = [], dijkstra.Heap
     monkeypatch.setattr(dijkstra, "Heap", lambda *arrays: heaps.append(1) or heap(*arrays))
-    for patience in (-1, 0):
+    expand, patience = CpuNodes.expand, propagate.PATIENCE
+
+    def hand_over_after(nodes, most=UNLIMITED, *, changed):
         monkeypatch.setattr(propagate, "PATIENCE", patience)
+        expand(nodes, nodes.count() + changed)
+        monkeypatch.setattr(propagate, "PATIENCE", -1)
+        return expand(nodes, most)
+
+    for changed in (-1, 2):
+        monkeypatch.setattr(CpuNodes, "expand", partialmethod(hand_over_after, changed=changed))
         heaps.clear()
-        follow_stream(patience, list(range(60)), directed, 40, BOTH, most=40, **place)
+        follow_stream(changed, list(range(60)), directed, 40, BOTH, most=40, **place)
         assert heaps
 
 
@@ -162,7 +172,9 @@ def test_the_limit_on_selected_changes_holds_on_any_shards(shards, directed, mon
         monkeypatch.setattr(CostModel, "budget", lambda *_, limit=limit: UpdateBudget(limit))
         graph = dyn.Graph.from_edges(hub, leaves, np.full(40, 5.0), directed=directed, **place)
         graph.track(dyn.ShortestPaths(0))
-        batch = dyn.Batch(insert=(hub[:10], leaves[:10]), delete=(hub[30:], leaves[30:]))
+        batch = dyn.Batch(
+            insert=(hub[:10], leaves[:10], np.ones(10)), delete=(hub[30:], leaves[30:])
+        )
         assert graph.apply(batch).properties["sssp"].strategy == strategy
         graph.verify()
 

@@ -7,8 +7,9 @@ from typer import Option, Typer
 
 from dyn_dask.cli import options
 from dyn_dask.cli.command import Command
-from dyn_dask.cli.terminal import announcing_compilation, counted, manner, remark
+from dyn_dask.cli.terminal import announcing_compilation, manner, remark
 from dyn_dask.errors import InputError, check_choice
+from dyn_dask.report import counted
 
 app = Typer(
     no_args_is_help=True, help="Write a seeded random graph, changes to a graph, or contacts."

@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from dyn_dask.cli import options
-from dyn_dask.cli.terminal import announcing_compilation, counted, say
+from dyn_dask.cli.terminal import announcing_compilation, say
+from dyn_dask.report import counted
 
 if TYPE_CHECKING:
     from dyn_dask.formats.options import ReadOptions, TimeOptions

@@ -5,7 +5,8 @@ from typing import Annotated
 from typer import Option
 
 from dyn_dask.cli import options
-from dyn_dask.cli.terminal import counted, progress_bar, say
+from dyn_dask.cli.terminal import progress_bar, say
+from dyn_dask.report import counted
 
 
 def stability(

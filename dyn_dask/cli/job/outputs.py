@@ -18,10 +18,10 @@ from dyn_dask.cli.job.results import (
     check_no_input_among,
     ignored_rows,
 )
-from dyn_dask.cli.terminal import counted, duration, manner, say
+from dyn_dask.cli.terminal import duration, manner, say
 from dyn_dask.errors import InputError
 from dyn_dask.formats.writing import write_table
-from dyn_dask.report import Report
+from dyn_dask.report import Report, counted
 
 _COUNTS = ("inserted", "deleted", "reweighted", "ignored", "added_vertices", "removed_vertices")
 

@@ -15,10 +15,11 @@ from dyn_dask.cli.job.output_log import OutputLog
 from dyn_dask.cli.job.outputs import Outputs
 from dyn_dask.cli.job.tracking import Tracking
 from dyn_dask.cli.signals import before_ending
-from dyn_dask.cli.terminal import complain, counted, duration, manner, progress_bar, remark, say
+from dyn_dask.cli.terminal import complain, duration, manner, progress_bar, remark, say
 from dyn_dask.engines.coordinator import STRATEGIES
 from dyn_dask.engines.execution import ExecutionConfig
 from dyn_dask.errors import DynDaskError, check_choice
+from dyn_dask.report import counted
 
 
 class Job:

@@ -2,6 +2,7 @@
 
 from dyn_dask.properties.coloring.family import LocalProperty
 from dyn_dask.properties.framework.rule import ONE
+from dyn_dask.report import counted
 
 
 class Coloring(LocalProperty):
@@ -23,5 +24,4 @@ class Coloring(LocalProperty):
         return self.separates is ONE.function
 
     def _summary(self) -> str:
-        count = self.count
-        return f"{count:,} colour{'s' * (count != 1)}"
+        return counted(self.count, "colour")

@@ -1,14 +1,11 @@
 """The local family: each vertex takes the first value that its neighbours leave free."""
 
 from abc import abstractmethod
-from collections.abc import Callable
 from functools import partial
 
 from dyn_dask.properties.coloring.state import Colors
-from dyn_dask.properties.framework.property import Property, TrackingGraph
+from dyn_dask.properties.framework.property import Property, StateFactory, TrackingGraph
 from dyn_dask.properties.framework.rule import Function, rule_for
-from dyn_dask.properties.framework.state import State
-from dyn_dask.store.store import Store
 
 
 class LocalProperty(Property):
@@ -35,13 +32,12 @@ class LocalProperty(Property):
     @property
     def count(self) -> int:
         """The number of colours in use."""
-        with self._graph.reading():
-            return self._ask(Colors.count)
+        return self._ask(Colors.count)
 
     def _figures(self) -> dict[str, int]:
         return {"count": self.count}
 
-    def _plan(self, graph: TrackingGraph) -> Callable[[Store], State]:
+    def _plan(self, graph: TrackingGraph) -> StateFactory:
         return partial(Colors, rule=rule_for(self, "separates", 1, _as_flag))
 
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
-from dyn_dask.parallel.arrays import Array, scatter
+from dyn_dask.parallel.arrays import Array, priority
 from dyn_dask.parallel.intrinsics import AHEAD, prefetch
 from dyn_dask.parallel.jit import helper, kernel
 from dyn_dask.parallel.queues import Queue, flush, push
@@ -30,12 +30,6 @@ class Palette(NamedTuple):
     colors: Journal
     rule: Array
     graph: Topology
-
-
-@helper
-def _priority(v: int) -> int:
-    """Fixed, and known to every shard."""
-    return scatter(v, 1 << 31) << 31 | v
 
 
 @helper
@@ -61,7 +55,7 @@ def _bit(place: int) -> np.uint64:
 def _sees(palette: Palette, v: int, color: int, above: int) -> bool:
     """Whether a neighbour with a priority over `above` has this colour."""
     for w, weight, _ in incident_edges(palette.graph, v):
-        alike = palette.colors.value[w] == color and w != v and _priority(w) > above
+        alike = palette.colors.value[w] == color and w != v and priority(w) > above
         if alike and evaluate(palette.rule, weight):
             return True
     return False
@@ -88,7 +82,7 @@ def select(thread: Thread, palette: Palette, changes: NetChanges, high: int) -> 
             if owns(graph, u) and owns(graph, v):
                 loser = u if degree(graph, u) < degree(graph, v) else v
             else:
-                loser = u if _priority(u) < _priority(v) else v
+                loser = u if priority(u) < priority(v) else v
             if owns(graph, loser):
                 remember(colors, loser)
                 colors.value[loser] = UNCOLORED
@@ -118,7 +112,7 @@ def _take_first_free(
 @helper
 def _list_if_loser(thread: Thread, graph: Topology, job: tuple[Palette, Queue], v: int) -> None:
     palette, losers = job
-    if _sees(palette, v, palette.colors.value[v], _priority(v)):
+    if _sees(palette, v, palette.colors.value[v], priority(v)):
         push(thread, losers, v)
 
 

@@ -11,6 +11,7 @@ from dyn_dask.parallel.arrays import Array
 from dyn_dask.parallel.jit import helper, kernel
 from dyn_dask.parallel.team import Team, Thread
 from dyn_dask.properties.coloring.kernels import Palette
+from dyn_dask.properties.framework.linked_lists import link_first, unlink
 from dyn_dask.properties.framework.rule import evaluate
 from dyn_dask.store.edits import NO_VERTEX
 from dyn_dask.store.incident import incident_edges
@@ -77,18 +78,9 @@ def _change_neighbors(palette: Palette, items: Array, first: Array, v: int, gain
 
 @helper
 def _link(items: Array, first: Array, v: int, edges: int) -> None:
-    item = items[v]
-    item.edges, item.next, item.previous, first[edges] = edges, first[edges], NO_VERTEX, v
-    if item.next != NO_VERTEX:
-        items[item.next].previous = v
+    items[v].edges, first[edges] = edges, link_first(items, first[edges], v)
 
 
 @helper
 def _unlink(items: Array, first: Array, v: int) -> None:
-    item = items[v]
-    if item.previous == NO_VERTEX:
-        first[item.edges] = item.next
-    else:
-        items[item.previous].next = item.next
-    if item.next != NO_VERTEX:
-        items[item.next].previous = item.previous
+    first[items[v].edges] = unlink(items, first[items[v].edges], v)

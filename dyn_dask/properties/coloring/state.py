@@ -19,7 +19,7 @@ from dyn_dask.properties.framework.ghosts import sync_ghosts
 from dyn_dask.properties.framework.journal import Column
 from dyn_dask.properties.framework.rows import Rows
 from dyn_dask.properties.framework.rule import Rule, evaluated
-from dyn_dask.properties.framework.state import Fault, UpdateBudget, UpdateStats
+from dyn_dask.properties.framework.state import Fault, UpdateBudget, UpdateStats, fault_at
 from dyn_dask.properties.framework.steps import Steps, all_gather, at_once
 from dyn_dask.properties.framework.vertex_state import VertexState
 
@@ -78,12 +78,12 @@ class Colors(VertexState):
 
     def _find_fault(self) -> Fault | None:
         color, alive, rule = self.color.history().value, self.store.alive, self._rule.token()
-        if (blank := np.flatnonzero(alive & (color < 0))).size:
-            return Fault("{} has no colour", (blank[0],))
+        if fault := fault_at(alive & (color < 0), "{} has no colour"):
+            return fault
         for u, v, weight in self.store.on_host().edges():
             alike = (color[u] == color[v]) & (u != v) & (evaluated(rule, weight) != 0)
-            if alike.any():
-                return Fault("the ends of ({}, {}) have one colour", (u[alike][0], v[alike][0]))
+            if fault := fault_at(alike, "the ends of ({}, {}) have one colour", u, v):
+                return fault
         if not np.array_equal(np.bincount(color[alive]), self.population):
             return Fault("the count of colours is wrong")
         return None

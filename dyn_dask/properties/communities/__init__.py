@@ -1,6 +1,5 @@
 """Communities by permanence."""
 
-from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -10,9 +9,10 @@ from dyn_dask.errors import InputError, check_choice, check_seed
 from dyn_dask.properties.communities.covers import memberships
 from dyn_dask.properties.communities.state import Memberships
 from dyn_dask.properties.framework.grouping import partition_distance
-from dyn_dask.properties.framework.property import Property, TrackingGraph
-from dyn_dask.properties.framework.state import State
-from dyn_dask.store.store import Store
+from dyn_dask.properties.framework.property import Property, StateFactory, TrackingGraph
+from dyn_dask.properties.framework.state import State as State
+from dyn_dask.report import counted
+from dyn_dask.store.store import Store as Store
 
 SEEDINGS = ("propagation", "singletons")
 
@@ -61,19 +61,17 @@ class Communities(Property):
     @property
     def count(self) -> int:
         """The number of communities."""
-        with self._graph.reading():
-            return len(self._ask(Memberships.sizes))
+        return len(self._ask(Memberships.sizes))
 
     @property
     def permanence(self) -> float:
         """The mean over the vertices, from -1 to 1. It is worked out from all the edges."""
-        with self._graph.reading():
-            return self._ask(Memberships.permanence)
+        return self._ask(Memberships.permanence)
 
     def __repr__(self) -> str:
         return f"Communities(overlapping={self._overlapping}, seed={self._seed})"
 
-    def _plan(self, graph: TrackingGraph) -> Callable[[Store], State]:
+    def _plan(self, graph: TrackingGraph) -> StateFactory:
         keys = None
         if self._start is not None:
             labels, community = self._start
@@ -102,7 +100,7 @@ class Communities(Property):
         with self._graph.reading():
             count, largest, permanence = self._figures().values()
         return (
-            f"{count:,} communit{'y' if count == 1 else 'ies'}, the largest of {largest:,} "
+            f"{counted(count, 'community', 'communities')}, the largest of {largest:,} "
             f"vertices, with a permanence of {permanence:.3f}"
         )
 

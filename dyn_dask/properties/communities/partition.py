@@ -12,6 +12,7 @@ from dyn_dask.parallel.arrays import Array, grown
 from dyn_dask.parallel.jit import helper, kernel
 from dyn_dask.parallel.team import Thread
 from dyn_dask.properties.framework.journal import Journal, remember
+from dyn_dask.properties.framework.linked_lists import link_first, unlink
 from dyn_dask.store.edits import NO_VERTEX
 
 NOWHERE, UNKNOWN, NAMELESS = -1, -1, -1
@@ -65,12 +66,7 @@ def leave(partition: Partition, v: int) -> None:
     if home != NOWHERE:
         group = partition.group[home]
         group.volume -= member.degree
-        if member.previous == NO_VERTEX:
-            group.head = member.next
-        else:
-            partition.member[member.previous].next = member.next
-        if member.next != NO_VERTEX:
-            partition.member[member.next].previous = member.previous
+        group.head = unlink(partition.member, group.head, v)
         if group.head == NO_VERTEX:
             group.name, group.wear = NAMELESS, 0
             partition.vacant[partition.counts[VACANT]] = home
@@ -83,11 +79,9 @@ def join(partition: Partition, v: int, community: int) -> int:
     if community == NOWHERE:
         partition.counts[VACANT] -= 1
         community = partition.vacant[partition.counts[VACANT]]
-    member, group = partition.member[v], partition.group[community]
-    member.next, member.previous, group.head = group.head, NO_VERTEX, v
-    if member.next != NO_VERTEX:
-        partition.member[member.next].previous = v
-    group.volume += member.degree
+    group = partition.group[community]
+    group.head = link_first(partition.member, group.head, v)
+    group.volume += partition.member[v].degree
     partition.home.value[v] = community
     return community
 

@@ -72,10 +72,8 @@ class LocalSearch:
         if len(added):
             self.group(added.astype(np.int32), added)
         team.alone(moves.count_changes, partition, changes)
-        worn = np.empty(2 * len(changes.source), np.int32)
-        worn = worn[
-            : team.alone(moves.select, partition, self._edges, changes, self._waiting, worn)
-        ]
+        worn, edges = np.empty(2 * len(changes.source), np.int32), self._edges
+        worn = worn[: team.alone(moves.select, partition, edges, changes, self._waiting, worn)]
         if len(removed):
             self.group(removed.astype(np.int32), np.full(len(removed), -1))
         touched = self._take_waiting()
@@ -84,9 +82,8 @@ class LocalSearch:
             lonely = lonely[partition.group["volume"][partition.home.value[lonely]] > 0]
             worn = worn[partition.group["head"][worn] >= 0]  # The others may be used again now.
             self.group(lonely, lonely)
-        return touched, np.sort(
-            self._found[: team.alone(list_members, partition, worn, self._found)]
-        )
+        count = team.alone(list_members, partition, worn, self._found)
+        return touched, np.sort(self._found[:count])
 
     def seed(self, region: Array, propagate: bool) -> Array:
         """Find the communities of a region anew. Returns the vertices beside it that are nudged."""
@@ -112,9 +109,8 @@ class LocalSearch:
         self._run(len(vertices), overlap.list_memberships, vertices, names)
 
     def permanence(self, vertices: Array) -> Array:
-        self._run(
-            len(vertices), refine.list_permanence, vertices, scores := np.empty(len(vertices))
-        )
+        scores = np.empty(len(vertices))
+        self._run(len(vertices), refine.list_permanence, vertices, scores)
         return scores
 
     @property

@@ -18,7 +18,7 @@ from dyn_dask.properties.communities.partition import NAMELESS, NOWHERE
 from dyn_dask.properties.communities.search import LocalSearch, distinct
 from dyn_dask.properties.communities.undirected import follow, undirected
 from dyn_dask.properties.communities.verify import check_communities
-from dyn_dask.properties.framework.inheritance import inherited_labels
+from dyn_dask.properties.framework.inheritance import inherited_labels, label_the_rest
 from dyn_dask.properties.framework.journal import CpuColumn
 from dyn_dask.properties.framework.rows import ADDED, REMOVED, UPDATED, Rows
 from dyn_dask.properties.framework.state import Fault, State, UpdateBudget, UpdateStats
@@ -94,9 +94,8 @@ class Memberships(State):
 
     def restore(self, saved: Rows) -> None:
         vertex = saved["vertex"]
-        self.table[vertex, np.arange(len(vertex)) - vertex.searchsorted(vertex)] = saved[
-            "community"
-        ]
+        place = np.arange(len(vertex)) - vertex.searchsorted(vertex)
+        self.table[vertex, place] = saved["community"]
         self._next_name, partition = int(saved["next"][0]), self.search.partition
         partition.group["wear"][partition.home.value[vertex]] = saved["wear"]
 
@@ -144,10 +143,8 @@ class Memberships(State):
         vertices = distinct(search.visited.history().vertex, search.home.history().vertex)
         self._name_new_communities(vertices, region)
 
-        home, names = (
-            search.partition.home.value[vertices],
-            np.full((len(vertices), self._width), NAMELESS),
-        )
+        home = search.partition.home.value[vertices]
+        names = np.full((len(vertices), self._width), NAMELESS)
         housed = np.flatnonzero(home != NOWHERE)
         rows = names[housed]
         rows[:, 0] = search.partition.group["name"][home[housed]]
@@ -169,6 +166,5 @@ class Memberships(State):
         if len(heirs):
             groups = new.searchsorted(home[heirs])
             names = inherited_labels(self.team, groups, self.table[heirs, 0], len(new))
-        lacking = np.flatnonzero(names == NAMELESS)
-        names[lacking] = self._next_name + np.arange(len(lacking))
-        name[new], self._next_name = names, self._next_name + len(lacking)
+        self._next_name = label_the_rest(names, self._next_name)
+        name[new] = names

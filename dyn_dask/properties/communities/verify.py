@@ -9,7 +9,7 @@ from dyn_dask.parallel.arrays import Array
 from dyn_dask.properties.communities import scoring
 from dyn_dask.properties.communities.partition import NAMELESS
 from dyn_dask.properties.communities.search import LocalSearch
-from dyn_dask.properties.framework.state import Fault
+from dyn_dask.properties.framework.state import Fault, fault_at
 
 
 def check_communities(search: LocalSearch, table: Array) -> Fault | None:
@@ -29,6 +29,5 @@ def check_communities(search: LocalSearch, table: Array) -> Fault | None:
     if not np.array_equal(volume, partition.group["volume"]):
         return Fault("the volume of a community is wrong")
     defined = scoring.scores(search.team, search.store.graph.outgoing, vertices, home)[vertices]
-    if (wrong := np.abs(defined - search.permanence(vertices)) > 1e-12).any():
-        return Fault("the counts that are kept for {} are wrong", (vertices[wrong][0],))
-    return None
+    wrong = np.abs(defined - search.permanence(vertices)) > 1e-12
+    return fault_at(wrong, "the counts that are kept for {} are wrong", vertices)

@@ -1,12 +1,10 @@
 """Connected components."""
 
-from collections.abc import Callable
-
 from dyn_dask.properties.components.state import ComponentForest
 from dyn_dask.properties.framework.grouping import Grouping
-from dyn_dask.properties.framework.property import TrackingGraph
-from dyn_dask.properties.framework.state import State
-from dyn_dask.store.store import Store
+from dyn_dask.properties.framework.property import StateFactory, TrackingGraph
+from dyn_dask.properties.framework.state import State as State
+from dyn_dask.store.store import Store as Store
 
 
 class Components(Grouping):
@@ -25,10 +23,7 @@ class Components(Grouping):
 
     _family = "Components"
     _break_even = 0.1
+    _name = "cc"
 
-    def __init__(self) -> None:
-        super().__init__()
-        self._name = "cc"
-
-    def _plan(self, graph: TrackingGraph) -> Callable[[Store], State]:
+    def _plan(self, graph: TrackingGraph) -> StateFactory:
         return ComponentForest

@@ -15,10 +15,7 @@ from dyn_dask.properties.framework.forest.state import KeyForest
 from dyn_dask.properties.framework.inheritance import NO_LABEL, inherited_labels
 from dyn_dask.properties.framework.rows import (
     History,
-    Rows,
-    changed_vertex_rows,
     count_changed_rows,
-    vertex_rows,
 )
 from dyn_dask.properties.framework.steps import Steps
 from dyn_dask.store.edits import NO_VERTEX
@@ -34,13 +31,7 @@ class ComponentForest(KeyForest):
     def count_components(self, alive: int) -> int:
         return alive - self.count_edges()
 
-    def rows(self) -> Rows:
-        return vertex_rows(self.store, self._columns())
-
-    def changed_rows(self) -> Rows:
-        return changed_vertex_rows(self.store, self._columns())
-
-    def _columns(self) -> dict[str, History]:
+    def histories(self) -> dict[str, History]:
         old = self.forest.entries()
         old = old.compress(old["vertex"] < self.store.size)
         return {"component": History(self.label, old["vertex"], old["label"])}

@@ -1,12 +1,11 @@
 """Core numbers."""
 
-from collections.abc import Callable
 from typing import Any
 
 from dyn_dask.properties.core_numbers.state import Cores
-from dyn_dask.properties.framework.property import Property, TrackingGraph
-from dyn_dask.properties.framework.state import State
-from dyn_dask.store.store import Store
+from dyn_dask.properties.framework.property import Property, StateFactory, TrackingGraph
+from dyn_dask.properties.framework.state import State as State
+from dyn_dask.store.store import Store as Store
 
 
 class CoreNumbers(Property):
@@ -23,10 +22,7 @@ class CoreNumbers(Property):
     """
 
     _family = "CoreNumbers"
-
-    def __init__(self) -> None:
-        super().__init__()
-        self._name = "kcore"
+    _name = "kcore"
 
     def core(self, v: Any) -> Any:
         """The core number of `v`, or an array of those of a list of vertices."""
@@ -35,10 +31,9 @@ class CoreNumbers(Property):
     @property
     def max_core(self) -> int:
         """The highest core number, which is also called the degeneracy."""
-        with self._graph.reading():
-            return self._ask(Cores.max_core)
+        return self._ask(Cores.max_core)
 
-    def _plan(self, graph: TrackingGraph) -> Callable[[Store], State]:
+    def _plan(self, graph: TrackingGraph) -> StateFactory:
         return Cores
 
     def _figures(self) -> dict[str, Any]:

@@ -13,64 +13,73 @@ from dyn_dask.properties.framework.propagation import Worklist, activate, mark_c
 from dyn_dask.store.incident import Edge, incident_edges, is_new_neighbor
 from dyn_dask.store.kernels import Topology, owns
 
-_FIRST = np.int64(-(2**62))  # Before any place.
+_FIRST, _LAST = np.int64(-(2**62)), np.int64(2**62)  # Before and after any place.
+# The neighbours that a vertex may pass in one batch before it is raised. Those that belong in a
+# higher core would pass each other for ever. With fewer, more are raised only to fall back.
+_PATIENCE = 4
 
 
 class CoreOrder(NamedTuple):
     core: Journal
     place: Journal
+    passes: Journal
     work: Worklist
 
 
 @rare_helper
-def _count_from(graph: Topology, order: CoreOrder, v: int, core: Any, place: Any) -> int:
-    """How many of v's neighbours stand at this point of the order, or later."""
-    count = 0
+def _later(graph: Topology, order: CoreOrder, v: int, core: Any, place: Any) -> tuple[Any, ...]:
+    """How many neighbours stand at this point or later, and the first and last within `core`."""
+    count, first, last = 0, _LAST, _FIRST
     for w, _, inward in incident_edges(graph, v):
-        level = order.core.value[w]
-        if level > core or (level == core and (place == _FIRST or order.place.value[w] >= place)):
+        if order.core.value[w] > core:
             count += is_new_neighbor(graph, v, w, inward)
-    return count
+        elif order.core.value[w] == core and w != v and order.place.value[w] >= place:
+            count += is_new_neighbor(graph, v, w, inward)
+            first, last = min(first, order.place.value[w]), max(last, order.place.value[w])
+    return count, first, last
 
 
 @rare_helper
-def _move(thread: Thread, graph: Topology, order: CoreOrder, v: int, core: Any) -> None:
-    """Put v first among its neighbours in a higher core, or last among those in a lower one."""
-    old, old_place, first, last = order.core.value[v], order.place.value[v], 0, 0
+def _move(thread: Thread, graph: Topology, order: CoreOrder, v: int, core: Any, place: Any) -> None:
+    """Put v at another point of the order, and activate the neighbours that this concerns."""
+    old = order.core.value[v], order.place.value[v]
     for w, _, _ in incident_edges(graph, v):
-        level = order.core.value[w]
-        if level == core:
-            first, last = min(first, order.place.value[w]), max(last, order.place.value[w])
-        passed = old <= level < core and (level > old or order.place.value[w] >= old_place)
+        point = order.core.value[w], order.place.value[w]
         # What a ghost holds may be out of date, so its owner always looks.
-        if w != v and (passed or core < level <= old or not owns(graph, w)):
+        if old <= point <= (core, place) or core < point[0] <= old[0] or not owns(graph, w):
             activate(thread, graph, order.work, w)
     remember(order.core, v)
     remember(order.place, v)
-    order.core.value[v], order.place.value[v] = core, first - 1 if core > old else last + 1
+    order.core.value[v], order.place.value[v] = core, place
     mark_changed(thread, graph, order.work, v)
 
 
 @helper
 def _raise(thread: Thread, graph: Topology, order: CoreOrder, v: int) -> None:
+    """Pass later neighbours until at most `core` are left, and stop just before the next."""
     core, place = np.int64(order.core.value[v]), order.place.value[v]
-    while _count_from(graph, order, v, core, place) > core:
-        core, place = core + 1, _FIRST
-    if core > order.core.value[v]:
-        _move(thread, graph, order, v, core)
+    count, first, _ = _later(graph, order, v, core, place)
+    if count > core:
+        remember(order.passes, v)
+        while count > core:
+            order.passes.value[v] += 1
+            stays = first != _LAST and order.passes.value[v] <= _PATIENCE
+            core, place = (core, first + 1) if stays else (core + 1, _FIRST)
+            count, first, _ = _later(graph, order, v, core, place)
+        _move(thread, graph, order, v, core, max(place, 0 if first == _LAST else first - 1))
 
 
 @helper
 def _lower(thread: Thread, graph: Topology, order: CoreOrder, v: int) -> None:
     """Bisect for the h-index: the largest h such that h neighbours have a core of h or more."""
     high: Any = np.int64(order.core.value[v])
-    low = _count_from(graph, order, v, high, _FIRST)
+    low = _later(graph, order, v, high, _FIRST)[0]
     if low < high:
         while high - low > 1:
             middle = (low + high) // 2
-            enough = _count_from(graph, order, v, middle, _FIRST) >= middle
+            enough = _later(graph, order, v, middle, _FIRST)[0] >= middle
             low, high = (middle, high) if enough else (low, middle)
-        _move(thread, graph, order, v, low)
+        _move(thread, graph, order, v, low, max(0, _later(graph, order, v, low, _FIRST)[2] + 1))
 
 
 _raise_all, _lower_all = until_stable(_raise), until_stable(_lower)

@@ -4,11 +4,12 @@ The order is by core number, and then by `place`. Two conditions make the number
 has at most `core` neighbours at or after it in the order, so no number is too low. And it has at
 least `core` neighbours with that core number or more, so none is too high.
 
-Insertions can break only the first: such vertices are raised, until it holds everywhere. Deletions
-and raising can break only the second: such vertices fall to their h-index (Montresor et al., 2013),
-which keeps the first. It is fast because the order stops the raising, where the numbers alone would
-let it flood a whole shell. One shard starts by peeling level by level (Kabir and Madduri, 2017).
-Several start by letting the degrees fall.
+Insertions can break only the first. Such a vertex moves later in the order, as little as it must,
+and into the next core only when that does not help. Deletions and raising can break only the
+second. Such a vertex falls to its h-index (Montresor et al., 2013), which keeps the first. It is
+fast because a move concerns only the neighbours that it passes, where the numbers alone would let
+an insertion flood a whole shell. From scratch, one shard peels level by level (Kabir and Madduri,
+2017), and several let the degrees fall.
 """
 
 import numpy as np
@@ -18,7 +19,7 @@ from dyn_dask.properties.framework.ghosts import sync_ghosts
 from dyn_dask.properties.framework.journal import CpuColumn
 from dyn_dask.properties.framework.propagation import Propagation
 from dyn_dask.properties.framework.simple_graph import neighbor_pairs, simple_degrees
-from dyn_dask.properties.framework.state import Fault, UpdateBudget, UpdateStats
+from dyn_dask.properties.framework.state import Fault, UpdateBudget, UpdateStats, fault_at
 from dyn_dask.properties.framework.steps import Steps, at_once
 from dyn_dask.properties.framework.vertex_state import VertexState
 from dyn_dask.store.store import Store
@@ -30,22 +31,26 @@ class Cores(VertexState):
 
     def __init__(self, store: Store) -> None:
         self.core, self.place = CpuColumn(np.int32), CpuColumn(np.int64)
-        self._propagation = Propagation(store, kernels.CoreOrder, self.core, self.place)
+        self._passes = CpuColumn(np.int32)
+        self._propagation = Propagation(
+            store, kernels.CoreOrder, self.core, self.place, self._passes
+        )
         super().__init__(store, core=self.core, place=self.place)
+
+    def begin(self) -> None:
+        super().begin()
+        self._passes.restore()  # To zero.
+        self._passes.begin(self.store.size)
 
     def update(self, budget: UpdateBudget) -> Steps[UpdateStats | None]:
         (u, v, old, new), core, most = self.store.changes, self.core.value, budget.most_affected
         # An edge counts only for the end with the lower core number.
-        at_u, at_v, came, went = (
-            core[u] <= core[v],
-            core[v] <= core[u],
-            np.isnan(old),
-            np.isnan(new),
-        )
+        at_u, at_v = core[u] <= core[v], core[v] <= core[u]
+        came, went = np.isnan(old), np.isnan(new)
         seeds = np.concatenate([u[came & at_u], v[came & at_v]])
         if (up := (yield from self._propagation.run(kernels.raise_bounds, seeds, most))) is None:
             return None
-        seeds = np.concatenate([u[went & at_u], v[went & at_v], self.core.history().vertex])
+        seeds = np.concatenate([u[went & at_u], v[went & at_v], self.core.history().changed()])
         if (down := (yield from self._propagation.run(kernels.lower_bounds, seeds, most))) is None:
             return None
         self.rounds = up + down
@@ -72,9 +77,8 @@ class Cores(VertexState):
             after = (core[w] > core[v]) | ((core[w] == core[v]) & (place[w] >= place[v]))
             support += np.bincount(v[core[w] >= core[v]], minlength=size)
             later += np.bincount(v[after], minlength=size)
-        wrong = np.flatnonzero((support < core) | (later > core))
-        wrong = wrong[self.store.owned(wrong)]
-        return at_once(Fault("the core number of {} is wrong", (wrong[0],)) if len(wrong) else None)
+        wrong = ((support < core) | (later > core)) & self.store.owned_mask()
+        return at_once(fault_at(wrong, "the core number of {} is wrong"))
 
     def max_core(self) -> int:
         return int(self.core.value.max(initial=0))

@@ -7,6 +7,7 @@ import numpy as np
 from dyn_dask.errors import InputError
 from dyn_dask.parallel.arrays import Array
 from dyn_dask.properties.framework.property import Property
+from dyn_dask.report import counted
 from dyn_dask.store.columns import Label, is_scalar, label_column
 
 Labels = list[int] | list[str] | Array
@@ -21,8 +22,7 @@ class Grouping(Property):
     def count(self) -> int:
         """The number of components."""
         with self._graph.reading():
-            vertices = self._graph.vertices
-            return self._ask(_count, vertices.count)
+            return self._ask(_count, self._graph.vertices.count)
 
     @overload
     def connected(self, u: Label, v: Label) -> bool: ...
@@ -51,7 +51,7 @@ class Grouping(Property):
     def _summary(self) -> str:
         with self._graph.reading():
             count, largest = self.count, self._ask(_largest)
-        return f"{count:,} component{'s' * (count != 1)}, the largest of {largest:,} vertices"
+        return f"{counted(count, 'component')}, the largest of {largest:,} vertices"
 
 
 def partition_distance(first: Array, second: Array) -> float:

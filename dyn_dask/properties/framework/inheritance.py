@@ -23,6 +23,13 @@ def inherited_labels(team: Team, group: Array, old: Array, groups: int) -> Array
     return inherited
 
 
+def label_the_rest(labels: Array, unused: int) -> int:
+    """Give the groups with NO_LABEL new labels from `unused` on. Returns the next unused one."""
+    (lacking,) = (labels == NO_LABEL).nonzero()
+    labels[lacking] = np.arange(unused, unused + len(lacking))
+    return unused + len(lacking)
+
+
 @kernel
 def _list_runs(thread: Thread, group: Array, old: Array, runs: Array) -> int:
     """The rows without their immediate repeats. Few are left of a giant's. Returns how many."""

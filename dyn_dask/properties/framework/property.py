@@ -31,6 +31,8 @@ if TYPE_CHECKING:
 
 _ROWS_SHOWN = 10
 
+StateFactory = Callable[[Any], State]  # It is given a shard's store.
+
 
 class TrackingGraph(Protocol):
     """What a property needs of the graph that tracks it."""
@@ -67,9 +69,12 @@ class Property(ABC):
     _distance_name = "the share of values changed"
     _family: str  # What a save calls the properties that can take its values. It never changes.
     _shards = True  # Whether it runs on a cluster.
+    _name = ""  # By default that of the class, in snake case.
+    _no_negatives: str | None = None  # Why it refuses negative weights, if it does.
 
     def __init__(self) -> None:
-        self._name = re.sub(r"(?<=[a-z\d])(?=[A-Z])", "_", type(self).__name__).lower()
+        words = re.sub(r"(?<=[a-z\d])(?=[A-Z])", "_", type(self).__name__)
+        self._name = self._name or words.lower()
         self._tracker: TrackingGraph | None = None
 
     @property
@@ -116,7 +121,7 @@ class Property(ABC):
         return f"<p>{html.escape(f'{self!r}: {summary}')}</p>{table}"
 
     @abstractmethod
-    def _plan(self, graph: TrackingGraph) -> Callable[[Any], State]:
+    def _plan(self, graph: TrackingGraph) -> StateFactory:
         """Check that the graph suits this property, and return what makes its state on a shard."""
 
     def _summary(self) -> str:
@@ -131,8 +136,17 @@ class Property(ABC):
         """How far apart two results are that have the same vertices, in the same order."""
         return float((before.iloc[:, 1] != after.iloc[:, 1]).mean())
 
-    def _admit(self, batch: Batch) -> None:  # noqa: B027
+    def _admit_graph(self, graph: TrackingGraph) -> None:
+        if self._no_negatives and (edge := graph.negative_edge()):
+            u, v = map(graph.vertices.name, edge[:2])
+            raise EdgeError.about(u, v, f"has weight {edge[2]}, but {self._no_negatives}")
+
+    def _admit(self, batch: Batch) -> None:
         """Raise `InputError` if this property forbids something in the batch."""
+        if self._no_negatives and batch._least_weight < 0:
+            event = int(np.argmax(batch._weight < 0))
+            problem = f"has weight {batch._weight[event]}, but {self._no_negatives}"
+            raise InputError(f"{batch._describe(event)} {problem}")
 
     def _has_gpu_kernels(self) -> bool:
         return False
@@ -164,7 +178,8 @@ class Property(ABC):
         return self._tracker
 
     def _ask(self, question: Callable[..., Any], *args: Any) -> Any:
-        return self._graph.ask(self._name, question, *args)
+        with self._graph.reading():
+            return self._graph.ask(self._name, question, *args)
 
     def _values_at(self, column: str, v: object) -> Any:
         """What a `VertexState` holds for one vertex, or an array of that for a list of them."""
@@ -189,20 +204,6 @@ class Property(ABC):
             else:  # A float column with NaN would round ids above 2^53.
                 columns[name] = pd.arrays.IntegerArray(columns[name], missing)
         return pd.DataFrame(columns, copy=False)
-
-
-def refuse_negative_edges(graph: TrackingGraph, reason: str) -> None:
-    if edge := graph.negative_edge():
-        u, v = map(graph.vertices.name, edge[:2])
-        raise EdgeError.about(u, v, f"has weight {edge[2]}, but {reason}")
-
-
-def refuse_negative_events(batch: Batch, reason: str) -> None:
-    if batch._least_weight < 0:
-        event = int(np.argmax(batch._weight < 0))
-        raise InputError(
-            f"{batch._describe(event)} has weight {batch._weight[event]}, but {reason}"
-        )
 
 
 def _values(state: Any, column: str, vertices: Array) -> Array:

@@ -5,8 +5,9 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from typing import Any, NamedTuple
 
+from dyn_dask.parallel.arrays import Array
 from dyn_dask.parallel.team import Team
-from dyn_dask.properties.framework.rows import Rows
+from dyn_dask.properties.framework.rows import History, Rows, changed_vertex_rows, vertex_rows
 from dyn_dask.properties.framework.steps import Steps, timed
 from dyn_dask.store.base import BaseStore
 
@@ -92,13 +93,19 @@ class State(ABC):
     def restore(self, saved: Rows) -> None:
         """Take such values in place of `compute`. The store may have more ids, all unused."""
 
-    @abstractmethod
-    def rows(self) -> Rows:
-        """The result's columns."""
+    def histories(self) -> dict[str, History]:
+        """The result's columns. A state with other rows than one per vertex writes its own rows."""
+        return {}
 
-    @abstractmethod
+    def rows(self) -> Rows:
+        return vertex_rows(self.store, self.histories())
+
     def changed_rows(self) -> Rows:
         """The rows that the last batch changed, and a `change` column of ADDED and the like."""
+        return changed_vertex_rows(self.store, self.histories())
+
+    def values(self, name: str, vertices: Array) -> Array:
+        return self.histories()[name].value[vertices]
 
 
 class Fault(NamedTuple):
@@ -106,3 +113,11 @@ class Fault(NamedTuple):
 
     message: str
     vertices: tuple[int, ...] = ()
+
+
+def fault_at(wrong: Array, message: str, *vertices: Array) -> Fault | None:
+    """The fault in the first row that is `wrong`, if any. By default the rows are vertices."""
+    if not wrong.any():
+        return None
+    row = int(wrong.argmax())
+    return Fault(message, tuple(int(column[row]) for column in vertices) or (row,))

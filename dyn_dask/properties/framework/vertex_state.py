@@ -4,15 +4,12 @@ from abc import abstractmethod
 
 import numpy as np
 
-from dyn_dask.parallel.arrays import Array
 from dyn_dask.properties.framework.journal import Column
 from dyn_dask.properties.framework.rows import (
     History,
     Rows,
     changed_in,
-    changed_vertex_rows,
     count_changed_rows,
-    vertex_rows,
 )
 from dyn_dask.properties.framework.state import Fault, State, UpdateStats
 from dyn_dask.properties.framework.steps import Steps, agreed
@@ -59,20 +56,11 @@ class VertexState(State):
             column.assign(np.arange(len(saved[name]), dtype=np.int32), saved[name])
         self.begin()
 
-    def rows(self) -> Rows:
-        return vertex_rows(self.store, self._shown())
-
-    def changed_rows(self) -> Rows:
-        return changed_vertex_rows(self.store, self._shown())
-
-    def values(self, name: str, vertices: Array) -> Array:
-        return self.columns[name].history().value[vertices]
-
     def stats(self, strategy: str) -> UpdateStats:
         """What the batch has done, going by the journals."""
         affected = max(column.count() for column in self.columns.values())
-        changed = count_changed_rows(self.store, changed_in(self._shown()))
+        changed = count_changed_rows(self.store, changed_in(self.histories()))
         return UpdateStats(strategy, affected, changed, self.rounds)
 
-    def _shown(self) -> dict[str, History]:
+    def histories(self) -> dict[str, History]:
         return {name: c.history() for name, c in self.columns.items() if name not in self.hidden}

@@ -1,18 +1,17 @@
 """PageRank."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 from dyn_dask.properties.framework.property import (
-    TrackingGraph,
-    refuse_negative_edges,
-    refuse_negative_events,
+    StateFactory as StateFactory,
+    TrackingGraph as TrackingGraph,
 )
 from dyn_dask.properties.framework.rule import ONE, WEIGHT
-from dyn_dask.properties.framework.state import State
+from dyn_dask.properties.framework.state import State as State
 from dyn_dask.properties.pagerank.family import IterativeProperty
-from dyn_dask.store.batch import Batch
-from dyn_dask.store.store import Store
+from dyn_dask.store.batch import Batch as Batch
+from dyn_dask.store.store import Store as Store
 
 _NO_NEGATIVES = "weighted PageRank needs weights of zero or more; correct it, or use weighted=False"
 
@@ -52,7 +51,7 @@ class PageRank(IterativeProperty):
         super().__init__(damping, tol, personalization=personalization, threshold=threshold)
         self._name, self._weighted = "pagerank", bool(weighted)
         if weighted:
-            self.strength = WEIGHT.function
+            self.strength, self._no_negatives = WEIGHT.function, _NO_NEGATIVES
 
     @property
     def weighted(self) -> bool:
@@ -61,18 +60,8 @@ class PageRank(IterativeProperty):
     def __repr__(self) -> str:
         return f"{super().__repr__()[:-1]}, weighted={self._weighted})"
 
-    def _plan(self, graph: TrackingGraph) -> Callable[[Store], State]:
-        if self._weighted:
-            refuse_negative_edges(graph, _NO_NEGATIVES)
-        return super()._plan(graph)
-
     def _options(self) -> dict[str, Any]:
         return super()._options() | {"weighted": self._weighted}
-
-    def _admit(self, batch: Batch) -> None:
-        if self._weighted:
-            refuse_negative_events(batch, _NO_NEGATIVES)
-        super()._admit(batch)
 
     def _has_gpu_kernels(self) -> bool:
         return self.strength in (ONE.function, WEIGHT.function)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from functools import partial
 from numbers import Integral, Real
 from typing import TYPE_CHECKING, Any, Self
@@ -12,14 +12,12 @@ import numpy as np
 
 from dyn_dask.errors import InputError
 from dyn_dask.parallel.arrays import Array
-from dyn_dask.properties.framework.property import Property, TrackingGraph
+from dyn_dask.properties.framework.property import Property, StateFactory, TrackingGraph
 from dyn_dask.properties.framework.rule import Function, rule_for
-from dyn_dask.properties.framework.state import State
 from dyn_dask.properties.pagerank.personalization import Personalization
 from dyn_dask.properties.pagerank.phases import Goal
 from dyn_dask.properties.pagerank.state import Ranking
 from dyn_dask.store.batch import Batch
-from dyn_dask.store.store import Store
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -90,8 +88,7 @@ class IterativeProperty(Property):
     @property
     def error_bound(self) -> float:
         """A bound on the L1 distance from the exact ranks, rounding included. At most `tol`."""
-        with self._graph.reading():
-            return self._ask(Ranking.error_bound)
+        return self._ask(Ranking.error_bound)
 
     def top(self, k: int = 10) -> pd.DataFrame:
         """The rows of the `k` highest ranks, the highest first."""
@@ -103,7 +100,7 @@ class IterativeProperty(Property):
     def __repr__(self) -> str:
         return f"{type(self).__name__}(damping={self._damping}, tol={self._tol})"
 
-    def _plan(self, graph: TrackingGraph) -> Callable[[Store], State]:
+    def _plan(self, graph: TrackingGraph) -> StateFactory:
         rule = rule_for(self, "strength", 1, _as_strength)
         favored = self._favoring.favored(graph.vertices) if self._favoring else None
         return partial(
@@ -124,6 +121,7 @@ class IterativeProperty(Property):
         return super()._from_options(options | {"personalization": pairs and dict(pairs)})
 
     def _admit(self, batch: Batch) -> None:
+        super()._admit(batch)
         if self._favoring:
             self._favoring.admit(batch, self._graph.vertices, self._name)
 

@@ -126,7 +126,7 @@ def swept(walk: WalkBackend, goal: Goal, total: float, farthest: float) -> Steps
         return Outcome(Sums(), 0)
     mine, repeats = None, 1
     if store.shards > 1:
-        mine = np.flatnonzero(store.alive & store.owned(np.arange(store.size)))
+        mine = np.flatnonzero(store.alive & store.owned_mask())
         repeats = max(1, min(_EXCHANGE_WORK // volume, _MOST_INNER_SWEEPS))
 
     def run(step: Callable[[float], Array], argument: float, repeats: int) -> Steps[list[float]]:

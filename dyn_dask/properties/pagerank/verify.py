@@ -8,7 +8,7 @@ import numpy as np
 
 from dyn_dask.parallel.arrays import Array
 from dyn_dask.properties.framework.rule import evaluated
-from dyn_dask.properties.framework.state import Fault
+from dyn_dask.properties.framework.state import Fault, fault_at
 from dyn_dask.properties.framework.steps import Steps, all_gather
 from dyn_dask.properties.pagerank.walk import UNIT_ROUNDOFF
 from dyn_dask.store.pool import Adjacency
@@ -21,12 +21,13 @@ def check_residual(
     if not store.alive.any():
         return None
     ranks = ranks.astype(np.longdouble)
-    if (wrong := np.flatnonzero(~(ranks >= 0) | ((ranks != 0) & ~store.alive))).size:
-        return Fault("the rank of {} is no probability", (wrong[0],))
+    improper = ~(ranks >= 0) | ((ranks != 0) & ~store.alive)
+    if fault := fault_at(improper, "the rank of {} is no probability"):
+        return fault
     if not abs(ranks.sum() - 1) <= bound:
         return Fault("the ranks do not sum to 1")
 
-    mine = np.flatnonzero(store.owned(np.arange(store.size)))
+    mine = np.flatnonzero(store.owned_mask())
     strength = _sums(store.graph.outgoing, rule, np.ones_like(ranks))
     for vertices, values in (yield from all_gather(store, (mine, strength[mine]))):
         strength[vertices] = values

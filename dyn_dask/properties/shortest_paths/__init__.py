@@ -1,23 +1,21 @@
 """Shortest paths from one source."""
 
-from collections.abc import Callable
 from numbers import Integral
 from typing import Any
 
 from dyn_dask.errors import InputError
 from dyn_dask.properties.framework.property import (
-    TrackingGraph,
-    refuse_negative_edges,
-    refuse_negative_events,
+    StateFactory as StateFactory,
+    TrackingGraph as TrackingGraph,
 )
-from dyn_dask.properties.framework.state import State
+from dyn_dask.properties.framework.state import State as State
 from dyn_dask.properties.shortest_paths.family import PathProperty
 from dyn_dask.properties.shortest_paths.rule import HOPS, WEIGHTS
 from dyn_dask.properties.shortest_paths.state import PathTree
 from dyn_dask.properties.shortest_paths.tree import ASYNCHRONY
-from dyn_dask.store.batch import Batch
+from dyn_dask.store.batch import Batch as Batch
 from dyn_dask.store.columns import Label
-from dyn_dask.store.store import Store
+from dyn_dask.store.store import Store as Store
 
 _NO_NEGATIVES = "shortest paths need weights of zero or more; correct it, or count hops (bfs)"
 _MOST_HOPS = 1024
@@ -55,7 +53,9 @@ class ShortestPaths(PathProperty):
                 )
             self._asynchrony = int(asynchrony)
         self._name, self._weighted = "sssp" if weighted else "bfs", bool(weighted)
-        if not weighted:
+        if weighted:
+            self._no_negatives = _NO_NEGATIVES
+        else:
             self.extend, self._break_even = HOPS.function, 0.1
 
     @property
@@ -66,20 +66,9 @@ class ShortestPaths(PathProperty):
         hops = "" if self._weighted else ", weighted=False"
         return f"ShortestPaths(source={self._source!r}{hops})"
 
-    def _plan(self, graph: TrackingGraph) -> Callable[[Store], State]:
-        make = super()._plan(graph)
-        if self._weighted:
-            refuse_negative_edges(graph, _NO_NEGATIVES)
-        return make
-
     def _options(self) -> dict[str, Any]:
         tuning = {"asynchrony": self._asynchrony} if self._asynchrony != ASYNCHRONY else {}
         return super()._options() | {"weighted": self._weighted} | tuning
-
-    def _admit(self, batch: Batch) -> None:
-        if self._weighted:
-            refuse_negative_events(batch, _NO_NEGATIVES)
-        super()._admit(batch)
 
     def _has_gpu_kernels(self) -> bool:
         return self.extend in (WEIGHTS.function, HOPS.function) and self.at_source == 0

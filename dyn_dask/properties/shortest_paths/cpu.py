@@ -6,7 +6,7 @@ from dyn_dask.parallel.arrays import Array, for_kernels, grown
 from dyn_dask.parallel.queues import Frontier, Queue
 from dyn_dask.parallel.team import Team
 from dyn_dask.properties.framework.breadth_first import breadth_first
-from dyn_dask.properties.framework.rows import vertex_changes
+from dyn_dask.properties.framework.rows import count_changed_rows
 from dyn_dask.properties.framework.rule import Rule
 from dyn_dask.properties.framework.state import UNLIMITED
 from dyn_dask.properties.shortest_paths import dijkstra, propagate, select
@@ -135,7 +135,7 @@ class CpuNodes:
             self.team.run(len(journal) // 8, propagate.settle, self.tree.node, journal, tally)
         added, removed = store.vertex_changes.added, store.vertex_changes.removed
         if len(removed):
-            return len(vertex_changes(store, changed_entries(*self.on_host())["vertex"])[0])
+            return count_changed_rows(store, changed_entries(*self.on_host())["vertex"])
         if len(added):  # Those that are reached have been counted.
             tally[0] += np.count_nonzero(self.tree.node["distance"][added] == np.inf)
         return int(tally[0])

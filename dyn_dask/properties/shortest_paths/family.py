@@ -13,16 +13,14 @@ import numpy as np
 
 from dyn_dask.errors import InputError
 from dyn_dask.parallel.arrays import Array
-from dyn_dask.properties.framework.property import Property, TrackingGraph
+from dyn_dask.properties.framework.property import Property, StateFactory, TrackingGraph
 from dyn_dask.properties.framework.rows import Rows
 from dyn_dask.properties.framework.rule import rule_for
-from dyn_dask.properties.framework.state import State
 from dyn_dask.properties.shortest_paths.rule import as_distance
 from dyn_dask.properties.shortest_paths.state import PathTree
 from dyn_dask.properties.shortest_paths.tree import ASYNCHRONY
 from dyn_dask.store.batch import Batch
 from dyn_dask.store.columns import Label, is_scalar, label_column
-from dyn_dask.store.store import Store
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -90,7 +88,7 @@ class PathProperty(Property):
     def __repr__(self) -> str:
         return f"{type(self).__name__}(source={self._source!r})"
 
-    def _plan(self, graph: TrackingGraph) -> Callable[[Store], State]:
+    def _plan(self, graph: TrackingGraph) -> StateFactory:
         kind = type(self).__name__
         if self.better not in (min, max):
             raise InputError(f"{kind}.better is {self.better!r}; make it min or max")
@@ -119,6 +117,7 @@ class PathProperty(Property):
         return {"source": self._source}
 
     def _admit(self, batch: Batch) -> None:
+        super()._admit(batch)
         if batch._on_vertex is not None:
             removals = batch._removals()
             for event in removals[batch._ends[removals] == self._source]:

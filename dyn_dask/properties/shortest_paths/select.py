@@ -19,9 +19,7 @@ from dyn_dask.parallel.team import Thread, share
 from dyn_dask.properties.framework.edge_map import Direction, edge_map, vertex_map
 from dyn_dask.properties.framework.rule import evaluate
 from dyn_dask.properties.shortest_paths.tree import Tree, cut, offer, publish
-from dyn_dask.store.adjacency import (
-    slots,
-)
+from dyn_dask.store.adjacency import slots
 from dyn_dask.store.edits import NO_VERTEX, NetChanges
 from dyn_dask.store.incident import Edge
 from dyn_dask.store.kernels import Topology, owns

@@ -18,7 +18,7 @@ import numpy as np
 from dyn_dask.parallel.arrays import Array, joined, sorted_distinct
 from dyn_dask.parallel.jit import kernel
 from dyn_dask.properties.framework.ghosts import Accessors, sync_ghosts
-from dyn_dask.properties.framework.rows import History, Rows, changed_vertex_rows, vertex_rows
+from dyn_dask.properties.framework.rows import History, Rows
 from dyn_dask.properties.framework.rule import Rule
 from dyn_dask.properties.framework.state import UNLIMITED, Fault, State, UpdateBudget, UpdateStats
 from dyn_dask.properties.framework.steps import (
@@ -114,14 +114,9 @@ class PathTree(State):
     def restore(self, saved: Rows) -> None:
         self.nodes.restore(saved["distance"], saved["parent"])
 
-    def rows(self) -> Rows:
-        return vertex_rows(self.store, self._columns())
-
-    def changed_rows(self) -> Rows:
-        return changed_vertex_rows(self.store, self._columns())
-
-    def values(self, name: str, vertices: Array) -> Array:
-        return self.node[name][vertices]
+    def histories(self) -> dict[str, History]:
+        node, old = self.nodes.on_host()
+        return {key: History(node[key], old["vertex"], old[key]) for key in ("distance", "parent")}
 
     def path(self, v: int) -> Array:
         """The vertices from the source to v; none if v is unreached."""
@@ -165,10 +160,6 @@ class PathTree(State):
                 nodes.expand()
         entries = Accessors(nodes.entries, lambda _, entries: nodes.adopt(entries))
         yield from sync_ghosts(store, nodes.journalled(0), entries)
-
-    def _columns(self) -> dict[str, History]:
-        node, old = self.nodes.on_host()
-        return {key: History(node[key], old["vertex"], old[key]) for key in ("distance", "parent")}
 
     def _settle(self, strategy: str, selected: int = 0) -> UpdateStats:
         nodes = self.nodes

@@ -10,7 +10,7 @@ from dyn_dask.parallel.arrays import Array
 from dyn_dask.parallel.jit import kernel
 from dyn_dask.properties.framework.parents import roots_of
 from dyn_dask.properties.framework.rule import evaluate
-from dyn_dask.properties.framework.state import Fault
+from dyn_dask.properties.framework.state import Fault, fault_at
 from dyn_dask.store.edits import NO_VERTEX
 from dyn_dask.store.store import Store, walk
 
@@ -27,20 +27,21 @@ def check_certificate(
     for v, u, weight in walk(store.graph.incoming):
         through = distance[u]
         _extend_all(rule, through, weight)
-        if (short := np.flatnonzero(~(through >= distance[v]))).size:
-            return Fault("the edge ({}, {}) gives a shorter path", (u[short[0]], v[short[0]]))
+        if fault := fault_at(
+            ~(through >= distance[v]), "the edge ({}, {}) gives a shorter path", u, v
+        ):
+            return fault
         hangs[v[(parent[v] == u) & (through == distance[v])]] = True
 
     reached = distance != np.inf
     hangs[source] = True
-    if (loose := np.flatnonzero(reached & ~hangs & store.owned(np.arange(len(node))))).size:
-        return Fault("{} has no tight edge from its parent", (loose[0],))
-    if (stray := np.flatnonzero(~reached & (parent != NO_VERTEX))).size:
-        return Fault("{} is unreached but has a parent", (stray[0],))
-
-    if (lost := np.flatnonzero(reached & (roots_of(parent) != source))).size:
-        return Fault("the parents of {} do not lead to the source", (lost[0],))
-    return None
+    return (
+        fault_at(reached & ~hangs & store.owned_mask(), "{} has no tight edge from its parent")
+        or fault_at(~reached & (parent != NO_VERTEX), "{} is unreached but has a parent")
+        or fault_at(
+            reached & (roots_of(parent) != source), "the parents of {} do not lead to the source"
+        )
+    )
 
 
 @kernel

@@ -3,6 +3,7 @@
 from dyn_dask.properties.framework.rule import WEIGHT
 from dyn_dask.properties.spanning_forest.family import ForestProperty
 from dyn_dask.properties.spanning_forest.state import MinimumForest
+from dyn_dask.report import counted
 
 
 class SpanningForest(ForestProperty):
@@ -21,10 +22,7 @@ class SpanningForest(ForestProperty):
 
     cost = staticmethod(WEIGHT.function)
     _column = "weight"
-
-    def __init__(self) -> None:
-        super().__init__()
-        self._name = "mst"
+    _name = "mst"
 
     @property
     def weight(self) -> float:
@@ -34,4 +32,4 @@ class SpanningForest(ForestProperty):
     def _summary(self) -> str:
         with self._graph.reading():
             count = self._ask(MinimumForest.count_edges)
-            return f"{count:,} edge{'s' * (count != 1)} of total weight {self.weight:.10g}"
+            return f"{counted(count, 'edge')} of total weight {self.weight:.10g}"

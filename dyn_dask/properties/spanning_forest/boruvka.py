@@ -14,8 +14,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dyn_dask.parallel.arrays import Array, scatter, untouched
-from dyn_dask.parallel.intrinsics import AHEAD, fetch_add, prefetch, unlock
+from dyn_dask.parallel.arrays import Array, ahead, scatter, untouched
+from dyn_dask.parallel.intrinsics import fetch_add, prefetch, unlock
 from dyn_dask.parallel.jit import helper, kernel
 from dyn_dask.parallel.team import Team, Thread, barrier, lock, share
 from dyn_dask.properties.framework.forest.join import find
@@ -182,7 +182,7 @@ def _open_bids(groups: _Groups, live: Array) -> int:
     """Move the groups that have joined no other to the front, and return how many they are."""
     count = 0
     for i, group in enumerate(live):
-        prefetch(groups.union_find, groups.union_find[live[min(i + AHEAD, len(live) - 1)]])
+        prefetch(groups.union_find, groups.union_find[ahead(live, i)])
         if find(groups.union_find, group) == group:
             groups.bid[group].weight, groups.bid[group].lock, live[count] = np.inf, 0, group
             count += 1
@@ -193,7 +193,7 @@ def _open_bids(groups: _Groups, live: Array) -> int:
 def _strike_internal(union_find: Array, edges: Array) -> int:
     count = 0
     for i in range(len(edges)):
-        edge, coming = edges[i], edges[min(i + AHEAD, len(edges) - 1)]
+        edge, coming = edges[i], ahead(edges, i)
         prefetch(union_find, coming.a)
         prefetch(union_find, coming.b)
         a, b = find(union_find, edge.a), find(union_find, edge.b)
@@ -205,7 +205,7 @@ def _strike_internal(union_find: Array, edges: Array) -> int:
 @helper
 def _bid(bids: Array, edges: Array) -> None:
     for i in range(len(edges)):
-        edge, coming = edges[i], edges[min(i + AHEAD, len(edges) - 1)]
+        edge, coming = edges[i], ahead(edges, i)
         prefetch(bids, coming.a)
         prefetch(bids, coming.b)
         for group, other in ((edge.a, edge.b), (edge.b, edge.a)):
@@ -225,7 +225,7 @@ def _hook(groups: _Groups, live: Array) -> int:
     """
     count = 0
     for i, group in enumerate(live):
-        prefetch(groups.bid, groups.bid[live[min(i + AHEAD, len(live) - 1)]].other)
+        prefetch(groups.bid, groups.bid[ahead(live, i)].other)
         bid = groups.bid[group]
         if bid.weight < np.inf:
             stays = (group < bid.other) & (groups.bid[bid.other].rank == bid.rank)

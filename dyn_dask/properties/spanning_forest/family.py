@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from collections.abc import Callable
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -11,13 +10,11 @@ import numpy as np
 
 from dyn_dask.errors import InputError
 from dyn_dask.parallel.arrays import Array
-from dyn_dask.properties.framework.property import Property, TrackingGraph
+from dyn_dask.properties.framework.property import Property, StateFactory, TrackingGraph
 from dyn_dask.properties.framework.rows import Rows
 from dyn_dask.properties.framework.rule import Function, rule_for
-from dyn_dask.properties.framework.state import State
 from dyn_dask.properties.spanning_forest.state import MinimumForest
 from dyn_dask.store.edits import ABSENT
-from dyn_dask.store.store import Store
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -51,10 +48,9 @@ class ForestProperty(Property):
     @property
     def total(self) -> float:
         """The sum of the forest's costs, correctly rounded."""
-        with self._graph.reading():
-            return self._ask(MinimumForest.total_weight)
+        return self._ask(MinimumForest.total_weight)
 
-    def _plan(self, graph: TrackingGraph) -> Callable[[Store], State]:
+    def _plan(self, graph: TrackingGraph) -> StateFactory:
         return partial(MinimumForest, rule=rule_for(self, "cost", 1, _as_weight))
 
     def _figures(self) -> dict[str, Any]:

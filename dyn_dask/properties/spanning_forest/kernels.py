@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from dyn_dask.parallel.arrays import Array
-from dyn_dask.parallel.intrinsics import AHEAD, prefetch
+from dyn_dask.parallel.arrays import Array, ahead
+from dyn_dask.parallel.intrinsics import prefetch
 from dyn_dask.parallel.jit import helper, kernel
 from dyn_dask.parallel.team import Thread
 from dyn_dask.properties.framework.forest.join import find
@@ -78,7 +78,7 @@ def list_changes(thread: Thread, forest: Forest, changes: Array) -> int:
     """List each edge that has left or entered the forest, or has another weight in it."""
     count, entries = 0, forest.journal[: forest.counts[JOURNALLED]]
     for i in range(len(entries)):
-        prefetch(forest.node, entries[min(i + AHEAD, len(entries) - 1)].vertex)
+        prefetch(forest.node, ahead(entries, i).vertex)
         old, v = entries[i], entries[i].vertex
         new = forest.node[v]
         if old.parent != NO_VERTEX:

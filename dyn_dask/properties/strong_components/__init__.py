@@ -1,13 +1,11 @@
 """Strongly connected components."""
 
-from collections.abc import Callable
-
 from dyn_dask.errors import InputError
 from dyn_dask.properties.framework.grouping import Grouping
-from dyn_dask.properties.framework.property import TrackingGraph
-from dyn_dask.properties.framework.state import State
+from dyn_dask.properties.framework.property import StateFactory, TrackingGraph
+from dyn_dask.properties.framework.state import State as State
 from dyn_dask.properties.strong_components.state import Condensation
-from dyn_dask.store.store import Store
+from dyn_dask.store.store import Store as Store
 
 
 class StrongComponents(Grouping):
@@ -26,12 +24,9 @@ class StrongComponents(Grouping):
 
     _family = "StrongComponents"
     _break_even = 0.1
+    _name = "scc"
 
-    def __init__(self) -> None:
-        super().__init__()
-        self._name = "scc"
-
-    def _plan(self, graph: TrackingGraph) -> Callable[[Store], State]:
+    def _plan(self, graph: TrackingGraph) -> StateFactory:
         if not graph.directed:
             raise InputError(
                 "StrongComponents (scc) needs a directed graph; track Components (cc) instead, "

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dyn_dask.parallel.arrays import Array, for_kernels
+from dyn_dask.parallel.arrays import Array, ahead, for_kernels
 from dyn_dask.parallel.intrinsics import AHEAD, prefetch
 from dyn_dask.parallel.jit import helper, kernel
 from dyn_dask.parallel.team import Team, Thread
@@ -149,7 +149,7 @@ def rezone(
     """Update the zones of some journalled vertices, and list those that join or leave the giant."""
     count = 0
     for i in range(len(touched)):
-        coming = touched[min(i + AHEAD, len(touched) - 1)].vertex
+        coming = ahead(touched, i).vertex
         prefetch(forward, coming)
         prefetch(backward, coming)
         prefetch(zone, coming)

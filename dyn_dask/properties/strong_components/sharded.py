@@ -18,7 +18,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dyn_dask.parallel.arrays import Array, for_kernels, scatter
+from dyn_dask.parallel.arrays import Array, for_kernels, priority
 from dyn_dask.parallel.intrinsics import stack_array
 from dyn_dask.parallel.jit import helper, kernel
 from dyn_dask.parallel.team import Team, Thread
@@ -96,15 +96,10 @@ def _ranks(team: Team, vertices: Array) -> Array:
     return ranks
 
 
-@helper
-def _rank(v: int) -> int:
-    return scatter(v, 1 << 31) << 31 | v
-
-
 @kernel
 def _fill_ranks(thread: Thread, vertices: Array, ranks: Array) -> None:
     for i, v in enumerate(vertices):
-        ranks[i] = _rank(v)
+        ranks[i] = priority(v)
 
 
 @helper
@@ -196,7 +191,9 @@ def _color(
         else:
             offer = mail[row - len(start), side]
             i = region.place[offer.vertex] - 1
-            if region.part[i] == _OUTSIDE or _rank(offer.color) <= _rank(sides[side, i].color):
+            if region.part[i] == _OUTSIDE or priority(offer.color) <= priority(
+                sides[side, i].color
+            ):
                 continue
             sides[side, i].color, sides[side, i].via = offer.color, offer.via
         _enqueue(graph, region, side, i, stack, border, counts)
@@ -207,7 +204,7 @@ def _color(
             own.queued = 0
             for v in neighbors(graph.incoming if side else graph.outgoing, own.vertex):
                 j = _beside(region, i, region.part[i], v)
-                if j >= 0 and _rank(own.color) > _rank(sides[side, j].color):
+                if j >= 0 and priority(own.color) > priority(sides[side, j].color):
                     sides[side, j].color, sides[side, j].via = own.color, own.vertex
                     _enqueue(graph, region, side, j, stack, border, counts)
     for i in border[: counts[1]]:

@@ -11,7 +11,7 @@ searching alike, so each holds the whole result.
 import numpy as np
 
 from dyn_dask.parallel.arrays import Array, grown, sorted_distinct
-from dyn_dask.properties.framework.inheritance import NO_LABEL, inherited_labels
+from dyn_dask.properties.framework.inheritance import NO_LABEL, inherited_labels, label_the_rest
 from dyn_dask.properties.framework.journal import CpuColumn
 from dyn_dask.properties.framework.rows import Rows, count_changed_rows
 from dyn_dask.properties.framework.state import Fault, UpdateBudget, UpdateStats
@@ -41,12 +41,8 @@ class Condensation(VertexState):
 
     def __init__(self, store: Store) -> None:
         self._labels = CpuColumn(np.int64)
-        self._certificates = CpuColumn(
-            CERTIFICATE, _UNCERTIFIED
-        )  # The giant has its trees instead.
-        self.zone = np.zeros(
-            0, np.int64
-        )  # One kernel searches by this or by label, so of one type.
+        self._certificates = CpuColumn(CERTIFICATE, _UNCERTIFIED)  # The giant has trees instead.
+        self.zone = np.zeros(0, np.int64)  # Of the labels' type, as one kernel searches by either.
         self.giant: Giant | None = None
         self.giant_size = self.components = self.next_label = 0
         self._extend(store.size)
@@ -149,10 +145,8 @@ class Condensation(VertexState):
         self.columns["component"] = self._labels
         self._extend(count)
         self.label[:] = saved["label"]
-        self.certificate["down"][:count], self.certificate["up"][:count] = (
-            saved["down"],
-            saved["up"],
-        )
+        for side in ("down", "up"):
+            self.certificate[side][:count] = saved[side]
         pivot, self.giant_size, self.components, self.next_label = saved["counts"].tolist()
         self._extend(max(len(self.label), self.store.size))
         if pivot != NO_VERTEX:
@@ -215,9 +209,7 @@ class Condensation(VertexState):
         self.components += groups - len(sorted_distinct(old[given_up])) - (kept != NO_LABEL)
         if kept != NO_LABEL:
             labels[-1] = kept
-        (lacking,) = (labels == NO_LABEL).nonzero()
-        labels[lacking] = np.arange(self.next_label, self.next_label + len(lacking))
-        self.next_label += len(lacking)
+        self.next_label = label_the_rest(labels, self.next_label)
         self._labels.assign(vertices, labels[group])
 
     def _set_pivot(self, choice: Array) -> Steps[None]:

@@ -5,7 +5,7 @@ A vertex's parent in the search, and the edge that gave it its low point, are it
 
 import numpy as np
 
-from dyn_dask.parallel.arrays import Array
+from dyn_dask.parallel.arrays import Array, ahead
 from dyn_dask.parallel.intrinsics import AHEAD, prefetch
 from dyn_dask.parallel.jit import kernel
 from dyn_dask.parallel.team import Team, Thread
@@ -40,11 +40,8 @@ def _tarjan(
         finding.vertex, finding.root, finding.down, finding.up = v, _NONE, NO_VERTEX, NO_VERTEX
     clock, top = 0, _NONE
     for start in range(len(region)):
-        prefetch(outgoing.block, region[min(start + AHEAD, len(region) - 1)])
-        prefetch(
-            outgoing.neighbor,
-            outgoing.block[region[min(start + AHEAD // 2, len(region) - 1)]].start,
-        )
+        prefetch(outgoing.block, ahead(region, start))
+        prefetch(outgoing.neighbor, outgoing.block[ahead(region, start, AHEAD // 2)].start)
         i = _NONE if visits[start].order else start
         caller = _NONE
         while i != _NONE:

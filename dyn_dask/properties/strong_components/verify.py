@@ -9,7 +9,7 @@ import numpy as np
 from dyn_dask.parallel.arrays import Array
 from dyn_dask.parallel.jit import kernel
 from dyn_dask.properties.framework.parents import roots_of
-from dyn_dask.properties.framework.state import Fault
+from dyn_dask.properties.framework.state import Fault, fault_at
 from dyn_dask.properties.framework.steps import OTHERS, Steps, all_gather
 from dyn_dask.store.adjacency import neighbors
 from dyn_dask.store.edits import NO_VERTEX
@@ -27,18 +27,14 @@ def check_components(store: Store, label: Array, certificate: Array) -> Steps[Fa
         for u, v, _ in walk(adjacency):
             real[u[parent[u] == v]] = True
         rooted = (roots_of(parent) == root[first[component]]) & (parent[root] == NO_VERTEX)
-        bad = ~rooted | (label[root] != label) | (~real & store.owned(np.arange(len(label))))
-        if bad.any():
-            return Fault(
-                "{} is not on a cycle with the rest of its component", (int(bad.argmax()),)
-            )
-    if len(stuck):
-        return Fault("the component of {} is on or after a cycle of components", (first[stuck[0]],))
-    return None
+        bad = ~rooted | (label[root] != label) | (~real & store.owned_mask())
+        if fault := fault_at(bad, "{} is not on a cycle with the rest of its component"):
+            return fault
+    return fault_at(stuck, "the component of {} is on or after a cycle of components", first)
 
 
 def _unpeeled(store: Store, component: Array, count: int) -> Steps[Array]:
-    """The components that are left when those without incoming edges are removed, over and over."""
+    """Which components are left when those without incoming edges are removed, over and over."""
     entering = np.zeros(count, np.int64)
     for u, v, _ in walk(store.graph.outgoing):
         np.add.at(entering, component[v[component[u] != component[v]]], 1)
@@ -54,7 +50,7 @@ def _unpeeled(store: Store, component: Array, count: int) -> Steps[Array]:
         (targets,) = removed.nonzero()
         inbox = yield {OTHERS: (targets, removed[targets])} if len(targets) else {}
         if inbox is None:
-            return np.flatnonzero(entering)
+            return entering != 0
         removed[targets], waiting = 0, entering > 0
         for targets, edges in inbox:
             entering[targets] -= edges

@@ -1,12 +1,12 @@
 """Triangles, and the local clustering coefficient."""
 
-from collections.abc import Callable
 from typing import Any
 
-from dyn_dask.properties.framework.property import Property, TrackingGraph
-from dyn_dask.properties.framework.state import State
+from dyn_dask.properties.framework.property import Property, StateFactory, TrackingGraph
+from dyn_dask.properties.framework.state import State as State
 from dyn_dask.properties.triangles.state import TriangleCounts
-from dyn_dask.store.store import Store
+from dyn_dask.report import counted
+from dyn_dask.store.store import Store as Store
 
 
 class Triangles(Property):
@@ -28,15 +28,13 @@ class Triangles(Property):
     @property
     def count(self) -> int:
         """The number of triangles in the graph."""
-        with self._graph.reading():
-            return self._ask(TriangleCounts.total)
+        return self._ask(TriangleCounts.total)
 
-    def _plan(self, graph: TrackingGraph) -> Callable[[Store], State]:
+    def _plan(self, graph: TrackingGraph) -> StateFactory:
         return TriangleCounts
 
     def _figures(self) -> dict[str, Any]:
         return {"count": self.count}
 
     def _summary(self) -> str:
-        count = self.count
-        return f"{count:,} triangle{'s' * (count != 1)}"
+        return counted(self.count, "triangle")

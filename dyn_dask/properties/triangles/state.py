@@ -11,7 +11,13 @@ from dyn_dask.parallel.arrays import Array, for_kernels, joined, sorted_distinct
 from dyn_dask.properties.framework.ghosts import sync_ghosts
 from dyn_dask.properties.framework.journal import CpuColumn
 from dyn_dask.properties.framework.simple_graph import simple_degrees
-from dyn_dask.properties.framework.state import UNLIMITED, Fault, UpdateBudget, UpdateStats
+from dyn_dask.properties.framework.state import (
+    UNLIMITED,
+    Fault,
+    UpdateBudget,
+    UpdateStats,
+    fault_at,
+)
 from dyn_dask.properties.framework.steps import Steps, all_gather, exchange, to_owners
 from dyn_dask.properties.framework.vertex_state import VertexState
 from dyn_dask.properties.triangles import wedges
@@ -62,9 +68,8 @@ class TriangleCounts(VertexState):
         """No certificate is known that is quicker to check than the triangles are to count."""
         degree, triangles = simple_degrees(self.team, self.store), (yield from self._count())
         wrong = (degree != self.degree.value) | (triangles != self.triangles.value)
-        wrong = np.flatnonzero(wrong | (_clustering(triangles, degree) != self.clustering.value))
-        wrong = wrong[self.store.owned(wrong)]
-        return Fault("the triangles at {} are miscounted", (wrong[0],)) if len(wrong) else None
+        wrong |= _clustering(triangles, degree) != self.clustering.value
+        return fault_at(wrong & self.store.owned_mask(), "the triangles at {} are miscounted")
 
     def total(self) -> int:
         return int(self.triangles.value.sum()) // 3
@@ -86,17 +91,9 @@ class TriangleCounts(VertexState):
             part = next(parts, None)
             if store.shards > 1:
                 # A shard whose part is empty may have more, so it keeps the others waiting.
-                outbox = (
-                    {}
-                    if part is None
-                    else {store.shard: part[:0]} | to_owners(store, part["end"], part)
-                )
-                inbox = yield outbox
-                part = (
-                    None
-                    if inbox is None
-                    else for_kernels(joined(np.zeros(0, wedges.WEDGE), *inbox))
-                )
+                outbox = {} if part is None else to_owners(store, part["end"], part)
+                inbox = yield outbox if part is None else {store.shard: part[:0]} | outbox
+                part = None if inbox is None else for_kernels(joined(wedges.NONE, *inbox))
             if part is None:
                 return credit
             shares, self.rounds = np.empty(len(part), np.int8), self.rounds + 1

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dyn_dask.parallel.arrays import Array
+from dyn_dask.parallel.arrays import Array, ahead
 from dyn_dask.parallel.intrinsics import AHEAD, prefetch
 from dyn_dask.parallel.jit import helper, kernel
 from dyn_dask.parallel.team import Team, Thread, share
@@ -26,6 +26,7 @@ WHOLE = 6
 WEDGE = np.dtype(
     [("end", "i4"), ("centre", "i4"), ("far", "i4"), ("sign", "i2"), ("changed", "i2")]
 )
+NONE = np.zeros(0, WEDGE)
 _FAR_BITS = 32
 _FEW_WEDGES = 4  # Most links have at least so many, so prefetching once for as many is enough.
 
@@ -114,7 +115,7 @@ def list_wedges(thread: Thread, graph: Topology, links: Links, rows: Array, wedg
     """List the wedges of some links. Returns how many they are."""
     count, span, known = 0, (0, 0), -1
     for i, row in enumerate(rows):
-        soon, later = rows[min(i + AHEAD, len(rows) - 1)], rows[min(i + 2 * AHEAD, len(rows) - 1)]
+        soon, later = ahead(rows, i), ahead(rows, i, 2 * AHEAD)
         _prefetch_ahead(graph, links.near[soon], links.near[later])
         centre, end, sign = links.near[row], links.far[row], links.sign[row]
         if centre != known:

@@ -6,7 +6,7 @@ left it knows its parent, and no adjacency has to be built.
 
 import numpy as np
 
-from dyn_dask.parallel.arrays import Array
+from dyn_dask.parallel.arrays import Array, ahead
 from dyn_dask.parallel.intrinsics import AHEAD, prefetch
 from dyn_dask.parallel.jit import helper, kernel
 from dyn_dask.parallel.team import Team, Thread, barrier, share
@@ -37,7 +37,7 @@ def build_forest(team: Team, forest: Forest, links: Array) -> None:
 def _count_links(thread: Thread, links: Array, twigs: Array) -> None:
     start, stop = share(thread, len(twigs))
     for row in range(len(links)):
-        coming, link = links[min(row + AHEAD, len(links) - 1)], links[row]
+        coming, link = ahead(links, row), links[row]
         for v in (coming.source, coming.target):
             prefetch(twigs, v if start <= v < stop else start)
         for v, other, upward in ((link.source, link.target, 1), (link.target, link.source, 0)):

@@ -6,7 +6,7 @@ links are taken outward from that tree, so each of the others is walked once.
 
 import numpy as np
 
-from dyn_dask.parallel.arrays import Array
+from dyn_dask.parallel.arrays import Array, ahead
 from dyn_dask.parallel.intrinsics import AHEAD, prefetch
 from dyn_dask.parallel.jit import helper, kernel
 from dyn_dask.parallel.team import Team, Thread
@@ -84,8 +84,8 @@ def _choose(
 def _try(
     forest: Forest, links: Array, order: Array, at: int, by_tree: bool, rows: Array, count: int
 ) -> bool:
-    prefetch(links, order[min(at + 2 * AHEAD, len(order) - 1)])
-    coming = links[order[min(at + AHEAD, len(order) - 1)]]
+    prefetch(links, ahead(order, at, 2 * AHEAD))
+    coming = links[ahead(order, at)]
     for end in (coming.source, coming.target):
         prefetch(forest.label, end)
         prefetch(forest.union_find, end)
@@ -113,7 +113,7 @@ def join(
     `ends` has room for two labels per link, and `touch` is all zero before and after.
     """
     for row in range(len(links)):
-        coming = links[min(row + AHEAD, len(links) - 1)]
+        coming = ahead(links, row)
         for end in (coming.source, coming.target):
             prefetch(forest.label, end)
             prefetch(touch, end)

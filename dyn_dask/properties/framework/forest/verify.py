@@ -10,7 +10,7 @@ from dyn_dask.parallel.arrays import Array
 from dyn_dask.properties.framework.forest.rooted import Forest
 from dyn_dask.properties.framework.parents import roots_of
 from dyn_dask.properties.framework.rule import evaluated
-from dyn_dask.properties.framework.state import Fault
+from dyn_dask.properties.framework.state import Fault, fault_at
 from dyn_dask.store.edits import NO_VERTEX, Edges, take
 from dyn_dask.store.store import Store, walk
 
@@ -25,20 +25,20 @@ def check_spanning(store: Store, forest: Forest, rule: Array) -> Fault | None:
     node, label, graph = forest.node, forest.label, store.graph
     parent = node["parent"]
     root = roots_of(parent)
-    if (lost := np.flatnonzero((parent[root] != NO_VERTEX) | (forest.root[label] != root))).size:
-        return Fault("{} is not connected to the root of its component", (lost[0],))
+    lost = (parent[root] != NO_VERTEX) | (forest.root[label] != root)
+    if fault := fault_at(lost, "{} is not connected to the root of its component"):
+        return fault
 
     hangs = parent == NO_VERTEX
     for backward in range(1 + graph.directed):
         for edges in walk(graph.incoming if backward else graph.outgoing):
             u, v, weight = weighed(edges, rule)
-            if (apart := np.flatnonzero(label[u] != label[v])).size:
-                return Fault("the edge ({}, {}) joins two components", (u[apart[0]], v[apart[0]]))
-            key = (parent[u] == v) & (
-                node["upward"][u] == (not backward if graph.directed else u < v)
-            )
+            if fault := fault_at(
+                label[u] != label[v], "the edge ({}, {}) joins two components", u, v
+            ):
+                return fault
+            upward = not backward if graph.directed else u < v
+            key = (parent[u] == v) & (node["upward"][u] == upward)
             hangs[u[key & (node["weight"][u] == weight) if forest.weighted else key]] = True
-    ids = np.arange(store.size)
-    if (loose := np.flatnonzero(~hangs[ids] & store.owned(ids))).size:
-        return Fault("the forest has an edge at {} that the graph has not", (loose[0],))
-    return None
+    loose = ~hangs[: store.size] & store.owned_mask()
+    return fault_at(loose, "the forest has an edge at {} that the graph has not")
