@@ -14,9 +14,10 @@ from dyn_dask.store.incident import Edge, incident_edges, is_new_neighbor
 from dyn_dask.store.kernels import Topology, owns
 
 _FIRST, _LAST = np.int64(-(2**62)), np.int64(2**62)  # Before and after any place.
-# The neighbours that a vertex may pass in one batch before it is raised. Those that belong in a
-# higher core would pass each other for ever. With fewer, more are raised only to fall back.
-_PATIENCE = 4
+# Vertices that belong in a higher core would pass each other for ever. So one is raised after so
+# many passes for each later neighbour in its core. With fewer, more are raised only to fall back,
+# and each of those disturbs all such neighbours.
+_PATIENCE, _MOST_PASSES = 6, 96
 
 
 class CoreOrder(NamedTuple):
@@ -28,15 +29,18 @@ class CoreOrder(NamedTuple):
 
 @rare_helper
 def _later(graph: Topology, order: CoreOrder, v: int, core: Any, place: Any) -> tuple[Any, ...]:
-    """How many neighbours stand at this point or later, and the first and last within `core`."""
-    count, first, last = 0, _LAST, _FIRST
+    """Count v's neighbours from a point of the order on, and those of them that are in `core`.
+
+    It also returns the first and the last place of the latter.
+    """
+    higher, peers, first, last = 0, 0, _LAST, _FIRST
     for w, _, inward in incident_edges(graph, v):
         if order.core.value[w] > core:
-            count += is_new_neighbor(graph, v, w, inward)
+            higher += is_new_neighbor(graph, v, w, inward)
         elif order.core.value[w] == core and w != v and order.place.value[w] >= place:
-            count += is_new_neighbor(graph, v, w, inward)
+            peers += is_new_neighbor(graph, v, w, inward)
             first, last = min(first, order.place.value[w]), max(last, order.place.value[w])
-    return count, first, last
+    return higher + peers, peers, first, last
 
 
 @rare_helper
@@ -58,14 +62,14 @@ def _move(thread: Thread, graph: Topology, order: CoreOrder, v: int, core: Any, 
 def _raise(thread: Thread, graph: Topology, order: CoreOrder, v: int) -> None:
     """Pass later neighbours until at most `core` are left, and stop just before the next."""
     core, place = np.int64(order.core.value[v]), order.place.value[v]
-    count, first, _ = _later(graph, order, v, core, place)
+    count, peers, first, _ = _later(graph, order, v, core, place)
     if count > core:
         remember(order.passes, v)
         while count > core:
             order.passes.value[v] += 1
-            stays = first != _LAST and order.passes.value[v] <= _PATIENCE
+            stays = order.passes.value[v] <= min(_PATIENCE * (peers - 1), _MOST_PASSES)
             core, place = (core, first + 1) if stays else (core + 1, _FIRST)
-            count, first, _ = _later(graph, order, v, core, place)
+            count, peers, first, _ = _later(graph, order, v, core, place)
         _move(thread, graph, order, v, core, max(place, 0 if first == _LAST else first - 1))
 
 
@@ -79,7 +83,7 @@ def _lower(thread: Thread, graph: Topology, order: CoreOrder, v: int) -> None:
             middle = (low + high) // 2
             enough = _later(graph, order, v, middle, _FIRST)[0] >= middle
             low, high = (middle, high) if enough else (low, middle)
-        _move(thread, graph, order, v, low, max(0, _later(graph, order, v, low, _FIRST)[2] + 1))
+        _move(thread, graph, order, v, low, max(0, _later(graph, order, v, low, _FIRST)[3] + 1))
 
 
 _raise_all, _lower_all = until_stable(_raise), until_stable(_lower)
