@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING, Any
 
 from dyn_dask.errors import (
     ClusterError as ClusterError,
+    ClusterWarning as ClusterWarning,
     DeviceError as DeviceError,
     DynDaskError as DynDaskError,
     InputError as InputError,
@@ -81,6 +82,7 @@ _MODULES = {
 }
 _ERRORS = [
     "ClusterError",
+    "ClusterWarning",
     "DeviceError",
     "DynDaskError",
     "InputError",

@@ -51,6 +51,14 @@ class InputWarning(UserWarning):
     """A file was read or written on a guess, or with a loss. The message names the remedy."""
 
 
+class ClusterWarning(UserWarning):
+    """A worker was lost or is paused, and the call goes on."""
+
+
+def warn_of_cluster(message: str) -> None:
+    warnings.warn(message, ClusterWarning, stacklevel=2)
+
+
 _collected: ContextVar[list[str] | None] = ContextVar("collected notes", default=None)
 
 

@@ -45,6 +45,8 @@ class Report(_Details):
     removed_vertices: int
     seconds: float
     properties: dict[str, PropertyReport]
+    lost_workers: int = 0
+    """The Dask workers that were lost since the last report, and whose shards were rebuilt."""
 
     def ignored_changes(self) -> Any:
         """The removals that found nothing, as a data frame of `source`, `target` and `place`.

@@ -25,6 +25,7 @@ def test_the_report():
         "ignored": 2,
         "added_vertices": 1,
         "removed_vertices": 0,
+        "lost_workers": 0,
         "properties": {"sssp": {"strategy": "update", "affected": 2, "changed": 3, "swept": False}},
     }
 

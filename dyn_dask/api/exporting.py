@@ -89,13 +89,17 @@ def write(core: Coordinator, path: str, format: str | None, raw_labels: bool) ->
         preamble += f"{size} {size} {core.num_edges}\n"
     metadata = {DIRECTED: str(core.directed).lower().encode()}
     touched = np.zeros(len(label), np.bool_)
-    with writing.table_writer(path, format, preamble, metadata, raw_labels) as append:
-        for part in core.engine.hold(Shard.edges):
-            edges = part.result()
-            touched[edges.source] = touched[edges.target] = True
-            frame = edge_frame(label, edges, core.directed)
-            lower = format == "mtx" and not core.directed  # It lists the lower triangle.
-            append(frame[["target", "source", "weight"]] if lower else frame)
+
+    def write_all() -> None:
+        with writing.table_writer(path, format, preamble, metadata, raw_labels) as append:
+            for part in core.engine.hold(Shard.edges):
+                edges = core.engine.fetch(part)
+                touched[edges.source] = touched[edges.target] = True
+                frame = edge_frame(label, edges, core.directed)
+                lower = format == "mtx" and not core.directed  # It lists the lower triangle.
+                append(frame[["target", "source", "weight"]] if lower else frame)
+
+    core.engine.surviving(write_all)
     if (isolated := core.vertices.count - int(touched.sum())) and format != "mtx":
         note(f"{path} lacks the {isolated:,} isolated vertices; GraphML, JSON and save keep them")
 

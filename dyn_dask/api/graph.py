@@ -342,7 +342,7 @@ class Graph:
 
         Until it returns, the workers hold the graph up to three times over.
         """
-        from dyn_dask.recovery.saving import reshard
+        from dyn_dask.recovery.resharding import reshard
 
         with self._core.reading():
             reshard(self._core, workers)

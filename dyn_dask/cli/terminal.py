@@ -14,7 +14,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from dyn_dask.cli.signals import before_ending
-from dyn_dask.errors import InputWarning
+from dyn_dask.errors import ClusterWarning, InputWarning
 
 # Control characters, and those that turn the direction of the text round.
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
@@ -37,11 +37,15 @@ def reporting() -> Iterator[None]:
     """Show notes as they come, and under `--json` all the facts at the end."""
     vars(manner).update(vars(_Manner()))
     with warnings.catch_warnings():
-        warnings.simplefilter("always", InputWarning)
+        for kind in (InputWarning, ClusterWarning):
+            warnings.simplefilter("always", kind)
         usual, remedies = warnings.showwarning, Counter[str]()
 
         def show(message: Any, category: type[Warning], *where: Any) -> None:
-            if category is not InputWarning:
+            if category is ClusterWarning:
+                manner.facts.setdefault("warnings", []).append(str(message))
+                complain(f"warning: {message}")
+            elif category is not InputWarning:
                 usual(message, category, *where)
             elif (text := str(message)) not in manner.facts.setdefault("notes", []):
                 remedies[remedy := text.rpartition("; ")[2]] += 1

@@ -66,6 +66,7 @@ class Coordinator:
         self.checkpoints: Checkpoints | None = None
         self.properties: dict[str, Property] = {}
         self._cost_models: dict[str, CostModel] = {}
+        engine.tracked = self.properties.keys()
         self.lock = threading.RLock()
         self.closed = False
         self._damage: BaseException | None = None
@@ -109,7 +110,10 @@ class Coordinator:
 
     def dask_frame(self, frame: Callable[..., Any], method: Callable[..., Any], *args: Any) -> Any:
         """A `dask.dataframe` of `frame(labels, method(shard, *args))` for each shard."""
-        return dask_frame(self.engine, self.engine.hold(method, *args), self.vertices.label, frame)
+        engine, label = self.engine, self.vertices.label
+        return engine.surviving(
+            lambda: dask_frame(engine, engine.hold(method, *args), label, frame)
+        )
 
     def dask_rows(self, name: str, frame: Callable[..., Any]) -> Any:
         return self.dask_frame(frame, Shard.share_of_rows, name)
@@ -143,7 +147,7 @@ class Coordinator:
                 outcomes = self.engine.run(start[0], name, make, *start[1:])
             except BaseException:
                 with contextlib.suppress(ClusterError):
-                    self.engine.each(Shard.untrack, name)
+                    self.engine.untrack(name)
                 raise
             prop._tracker, prop._name = self, name
             self.properties[name] = prop
@@ -159,7 +163,7 @@ class Coordinator:
             if name not in self.properties or prop not in (name, self.properties[name]):
                 tracked = ", ".join(self.properties) or "nothing"
                 raise InputError(f"{prop!r} is not tracked by this graph, which tracks {tracked}")
-            self.engine.each(Shard.untrack, name)
+            self.engine.untrack(name)
             self.properties.pop(name)._tracker = None
             del self._cost_models[name]
             if self.checkpoints:
@@ -225,6 +229,8 @@ class Coordinator:
                 time.perf_counter() - started,
                 properties,
             )
+            if self.engine.lost_workers:
+                report.lost_workers, self.engine.lost_workers = self.engine.lost_workers, 0
             if report.ignored:
                 missed = (shard[STORE].value.ignored_at for shard in outcomes)
                 events = np.sort(np.concatenate([resolved.ignored, *missed]))
@@ -254,7 +260,7 @@ class Coordinator:
                 self.engine.copy(), vertices, self.directed, self.num_edges, self.config, notes
             )
             twin.version, twin._attempts = self.version, self._attempts
-            twin.properties = {name: p._copied_to(twin) for name, p in self.properties.items()}
+            twin.properties |= {name: p._copied_to(twin) for name, p in self.properties.items()}
             twin._cost_models = copy.deepcopy(self._cost_models)
             return twin
 

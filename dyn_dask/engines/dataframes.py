@@ -19,7 +19,7 @@ def dask_frame(
         return dask.dataframe.from_pandas(frame(label, parts[0].result()))
     (labels,) = engine.client.scatter([label.copy()], hash=False)
     tasks = [delayed(_partition)(frame, labels, part) for part in parts]
-    meta = engine.client.compute(delayed(_headings)(tasks[0])).result()
+    meta = engine.fetch(engine.client.compute(delayed(_headings)(tasks[0])))
     return dask.dataframe.from_delayed(tasks, meta, verify_meta=False)
 
 

@@ -1,9 +1,11 @@
 """What a graph needs of the place where its shards live."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from typing import Any, NamedTuple, Self, TypeVar
 
+from dyn_dask.engines.shard import Shard
+from dyn_dask.properties.framework.rows import Rows
 from dyn_dask.properties.framework.state import UpdateBudget
 from dyn_dask.properties.framework.steps import Finished, Steps
 from dyn_dask.store.columns import Part
@@ -25,13 +27,31 @@ class GraphSource(NamedTuple):
     text_ids: bool = False  # Whether integer labels are to become text in any case.
 
 
+class Remains(NamedTuple):
+    """What is left of a graph that has lost a worker."""
+
+    shunned: frozenset[str] = frozenset()  # Workers that Dask still lists, but that do not answer.
+    size: int = 0  # The number of ids that the values cover.
+    values: dict[str, Rows] | None = None  # Of each property, unless no shard has survived.
+
+    def prospect(self) -> str:
+        if self.values is not None:
+            return "the graph is being rebuilt on the workers that are left"
+        return (
+            "the graph is being rebuilt from its save alone, so ids and ties may come out another "
+            "way without changes() saying so; read any copy of the results anew"
+        )
+
+
 class Engine(ABC):
     """Calls `Shard`'s methods where the shards are. It knows no property and no label."""
 
     client: Any = None  # The Dask client, if there is one.
     listed_edges = 0  # The edges that were loaded, before their repeats were merged.
     # Gives an engine with the same shards, in case a worker is lost.
-    rebuild: Callable[[], "Engine"] | None = None
+    rebuild: Callable[[Remains], "Engine"] | None = None
+    tracked: Collection[str] = ()  # The names of the properties that are whole on every shard.
+    lost_workers = 0  # Since the last report.
 
     @abstractmethod
     def run(self, start: Callable[..., dict[str, Steps[Any]]], *args: Any) -> Outcomes:
@@ -47,6 +67,14 @@ class Engine(ABC):
     def undo(self, batch: int, vertices: VertexChanges) -> None:
         """Take back what a failed `apply` did."""
 
+    def untrack(self, name: str) -> None:
+        """Drop a property's state, however far it has been built."""
+        self.each(Shard.untrack, name)
+
+    def surviving(self, call: Callable[[], Result]) -> Result:
+        """Make a call that needs the shards throughout, and make it anew if one is lost."""
+        return call()
+
     @abstractmethod
     def each(self, method: Callable[..., Result], *args: Any) -> list[Result]:
         """`method(shard, *args)` for every shard."""
@@ -54,6 +82,10 @@ class Engine(ABC):
     @abstractmethod
     def hold(self, method: Callable[..., Any], *args: Any) -> list[Any]:
         """The same as futures. On a cluster their results stay on the workers."""
+
+    def fetch(self, future: Any) -> Any:
+        """The result of a future that depends on those from `hold`. Call it within `surviving`."""
+        return future.result()
 
     @abstractmethod
     def one(self, v: int | None, method: Callable[..., Result], *args: Any) -> Result:

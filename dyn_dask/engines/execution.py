@@ -32,7 +32,9 @@ class ExecutionConfig(NamedTuple):
     client: Client | None = None
     partition: str = "auto"
     device: str = "cpu"
-    workers: Sequence[str] = ()  # By default, all that there are.
+    workers: Sequence[str] = ()  # By default, all that there are and that are not `shunned`.
+    shunned: frozenset[str] = frozenset()
+    watched: Sequence[str] = ()  # Other workers that the loading depends on.
 
     @classmethod
     def checked(

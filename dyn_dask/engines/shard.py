@@ -37,7 +37,7 @@ class Shard:
         self.states: dict[str, State] = {}
         # The `changed_rows` of restored properties, until the next batch.
         self._recalled: dict[str, Rows] = {}
-        self._batch: int | None = None  # The one whose journals are open.
+        self.open_batch: int | None = None  # The one whose journals are open.
 
     # These return steps, which an engine runs on every shard together.
 
@@ -77,15 +77,15 @@ class Shard:
     # These need no other shard.
 
     def begin(self, batch: int, vertices: VertexChanges) -> None:
-        self._batch, self._recalled = None, {}
+        self.open_batch, self._recalled = None, {}
         self.store.begin(vertices)
         for state in self.states.values():
             state.begin()
-        self._batch = batch
+        self.open_batch = batch
 
     def undo(self, batch: int, vertices: VertexChanges) -> None:
         """Take back a batch that failed, however far it came on this shard."""
-        if self._batch != batch:
+        if self.open_batch != batch:
             self.begin(batch, vertices)
         for state in self.states.values():
             state.undo()
@@ -101,9 +101,11 @@ class Shard:
         return self.states[name].changed_rows()
 
     def saved(self, name: str) -> Rows | None:
-        """What `restore` takes. The first shard speaks for all."""
-        if self.store.shard:
-            return None
+        """`snapshot`, for which the first shard speaks for all."""
+        return None if self.store.shard else self.snapshot(name)
+
+    def snapshot(self, name: str) -> Rows:
+        """What `restore` takes."""
         changes = {_CHANGES + key: column for key, column in self.changed_rows(name).items()}
         return self.states[name].saved() | changes
 

@@ -9,9 +9,10 @@ from dyn_dask.durability.batch_records import encoded
 from dyn_dask.durability.manifest import read_manifest
 from dyn_dask.durability.write_ahead_log import AfterSave, StateFolder, WriteAheadLog
 from dyn_dask.engines.coordinator import Coordinator
-from dyn_dask.engines.engine import Engine
+from dyn_dask.engines.engine import Engine, Remains
 from dyn_dask.errors import ClusterError, InputError
 from dyn_dask.recovery import saving
+from dyn_dask.recovery.resharding import adopt_values, spread_out
 from dyn_dask.store.batch import Batch
 
 # A checkpoint is due when the batches since the last have taken this many times as long as it did.
@@ -36,7 +37,9 @@ class CheckpointManager:
         core.checkpoints, core.engine.rebuild = self, self._rebuild
 
     def review(self) -> None:
-        """Take a checkpoint, if one is due."""
+        """Before a batch, spread out over workers that have returned, and take a checkpoint."""
+        if self._core.config.client:
+            spread_out(self._core)
         if self.takes_checkpoints and (
             self._since or self._work > WORK_PER_CHECKPOINT * self._cost
         ):
@@ -78,22 +81,24 @@ class CheckpointManager:
         finally:
             self.wal.close()
 
-    def _rebuild(self) -> Engine:
+    def _rebuild(self, remains: Remains) -> Engine:
         """The graph's shards anew, on the workers that there are. Vertices get the same ids."""
         core, save = self._core, self.wal.save
         properties = {name: prop._detached() for name, prop in core.properties.items()}
-        saved = {name: prop for name, prop in properties.items() if name not in self._since}
+        replayed = properties if remains.values is None else {}
+        saved = {name: prop for name, prop in replayed.items() if name not in self._since}
+        config = core.config._replace(workers=(), shunned=remains.shunned)
         try:
             if (manifest := read_manifest(save))["parts"] != self._parts:
                 raise InputError(f"{save} now holds another save")
-            twin = saving.restore(save, manifest, saved, core.config)
+            twin = saving.restore(save, manifest, saved, config)
         except InputError as error:
             raise ClusterError(
                 f"a worker is gone, and its shard cannot be rebuilt: {error}"
             ) from None
         try:
             for batch in itertools.chain(self.wal.batches(), [None]):
-                for name in properties.keys() - twin.properties.keys():
+                for name in replayed.keys() - twin.properties.keys():
                     if self._since[name] == twin.version:
                         twin.track(properties[name], name)
                 if batch is None or twin.version == core.version:
@@ -103,6 +108,8 @@ class CheckpointManager:
                 raise ClusterError(
                     "a worker is gone, and the log lacks batches; load the graph again"
                 )
+            if remains.values is not None:
+                adopt_values(twin, properties, remains.size, remains.values)
         except BaseException:
             twin.close()
             raise

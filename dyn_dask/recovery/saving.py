@@ -1,10 +1,10 @@
-"""A graph to a save and back, or to other workers. None of it depends on the engine.
+"""A graph to a save and back. None of it depends on the engine.
 
 Vertices keep their ids. Edges go in parts of about a million, which any worker can read, and each
 property as the arrays that every shard holds alike.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -120,28 +120,6 @@ def check_own(core: Coordinator) -> None:
             raise InputError(f"the saved values do not suit the given property: {error}") from None
 
 
-def reshard(core: Coordinator, workers: Iterable[str] | None) -> None:
-    """Everything goes from worker to worker."""
-    engine: Any = core.engine
-    if engine.client is None:
-        raise InputError("the graph is on no cluster; to move it to one, save it and load it")
-    there = sorted(engine.client.nthreads())
-    chosen = there if workers is None else sorted(set(workers))
-    if not chosen or not set(chosen) <= set(there):
-        raise InputError(f"workers is {workers!r:.80}; give a list of some of {there!r:.200}")
-    config = core.config._replace(workers=chosen)
-    graph_source = GraphSource(engine.hold(_edges_by_id), core.directed, DISTINCT, core.vertices)
-    twin = Coordinator.load(graph_source, config)
-    try:
-        for name, prop in core.properties.items():
-            arrays = engine.hold(Shard.saved, name)[0]
-            twin.track(prop._detached(), name, (Shard.restore, arrays))
-    except BaseException:
-        twin.engine.close()
-        raise
-    engine.replace_with(twin.engine)
-
-
 def _description(prop: Property) -> Manifest:
     kind = next((kind for kind, entry in KINDS.items() if type(prop) is entry.load()), None)
     return {
@@ -176,10 +154,6 @@ def _read_edges(stored: Stored, size: int) -> LabelledEdges:
     if not (within and len(source) == len(target) == len(arrays["weight"])):
         raise damaged(stored.folder, "its edges do not go with its vertices")
     return LabelledEdges(source, target, arrays["weight"], NO_VERTICES)
-
-
-def _edges_by_id(shard: Shard) -> LabelledEdges:
-    return LabelledEdges(*shard.edges(), NO_VERTICES)
 
 
 def _restore_stored(shard: Shard, name: str, make: Any, stored: Stored) -> dict[str, Steps[Any]]:

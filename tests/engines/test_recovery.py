@@ -18,6 +18,7 @@ from tests.support.model import Model, batch_of, edges_of, random_batch
 from tests.support.oracles import rows_of
 
 LABELS = list(range(12))
+pytestmark = pytest.mark.filterwarnings("ignore::dyn_dask.ClusterWarning")
 
 
 @pytest.mark.parametrize("kept_by", ["save", "state"])
@@ -46,6 +47,104 @@ def test_workers_die_at_seeded_tasks(tmp_path, monkeypatch, kept_by):
     if kept_by == "save":
         assert saved == {path: path.read_bytes() for path in tmp_path.rglob("*.*")}
     graph.close()
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_changes_add_up_through_lost_workers(tmp_path, seed):
+    """Equal weights leave the forest, the parents and the ids many choices."""
+    rng, client, labels = random.Random(seed), InlineClient(3), list(range(40))
+    model = Model(True, [(*rng.choices(labels, k=2), 1.0) for _ in range(70)], [0])
+    names = dict.fromkeys(names_for(True, client=client)) | {"pagerank": dyn.PageRank(tol=0.1)}
+    follower = Follower(model, names, 0, client=client, partition="hash")
+    follower.graph.save(tmp_path)
+    for number in range(9):
+        if number % 3 == 2:
+            client.lose_a_worker_after(rng.choice([0, 5, 20]))
+        cut = [("-", *edge) for edge in rng.sample(sorted(edges_of(follower.graph)), 6)]
+        follower.apply(cut + [("+", *rng.choices(labels, k=2), 1.0) for _ in range(6)])
+    assert client.lost == 3
+    follower.finish()
+
+
+CALLS = {
+    "apply": lambda graph, _: graph.apply(dyn.Batch(insert=([0], [9]))).inserted,
+    "track": lambda graph, _: graph.track(dyn.Components()).count,
+    "untrack": lambda graph, _: (graph.untrack("mst"), graph.apply(dyn.Batch()).properties.keys()),
+    "verify": lambda graph, _: graph.verify(),
+    "has_edge": lambda graph, _: graph.has_edge(3, 4),
+    "neighbors": lambda graph, _: sorted(graph.neighbors(3)),
+    "to_pandas": lambda graph, _: edges_of(graph),
+    "to_scipy": lambda graph, _: graph.to_scipy().toarray().tolist(),
+    "to_networkx": lambda graph, _: sorted(map(sorted, graph.to_networkx().edges)),
+    "copy": lambda graph, _: graph.copy().num_edges,
+    "save": lambda graph, folder: (graph.save(folder / "b"), edges_of(dyn.load(folder / "b"))),
+    "write": lambda graph, folder: (
+        graph.write(folder / "g.csv"),
+        sorted((folder / "g.csv").read_text().split()),
+    ),
+    "reshard": lambda graph, _: (graph.reshard(), edges_of(graph)),
+    "rows": lambda graph, _: sorted(rows_of(graph.properties["sssp"].to_pandas())),
+    "changes": lambda graph, _: sorted(rows_of(graph.properties["mst"].changes())),
+    "path": lambda graph, _: graph.properties["sssp"].path(9),
+    "weight": lambda graph, _: graph.properties["mst"].weight,
+}
+
+
+@pytest.mark.parametrize("name", CALLS)
+def test_any_call_survives_a_loss_at_any_of_its_tasks(tmp_path, name):
+    def outcome(tasks):
+        client = InlineClient(2)
+        graph = dyn.Graph.from_edges(range(9), range(1, 10), client=client)
+        for prop in (dyn.ShortestPaths(0), dyn.SpanningForest()):
+            graph.track(prop)
+        graph.save(tmp_path / "a")
+        graph.apply(dyn.Batch(insert=([0], [4], [0.5])))
+        client.lose_a_worker_after(tasks)
+        answer, lost = CALLS[name](graph, tmp_path), client.lost
+        graph.verify()
+        return answer, lost
+
+    expected, tasks = outcome(None)[0], 0
+    while (found := outcome(tasks)) == (expected, 1):
+        tasks += 1 + tasks // 4
+    assert tasks > 0
+    assert found == (expected, 0)
+
+
+def test_a_loss_is_reported_once(tmp_path):
+    client = InlineClient(2)
+    graph = dyn.Graph.from_edges([0, 1], [1, 2], client=client)
+    graph.save(tmp_path)
+    client.lose_a_worker_after(0)
+    with pytest.warns(dyn.ClusterWarning, match="is gone.*being rebuilt on the workers"):
+        assert len(graph.to_pandas()) == 2
+    assert [graph.apply(dyn.Batch()).lost_workers for _ in range(2)] == [1, 0]
+
+
+def test_the_loss_of_every_worker_says_that_copies_are_stale(tmp_path):
+    client = InlineClient(1)
+    graph = dyn.Graph.from_edges([0, 1], [1, 2], client=client)
+    components = graph.track(dyn.Components())
+    graph.save(tmp_path)
+    graph.apply(dyn.Batch(delete=([0], [1])))
+    client.lose_a_worker_after(0)
+    with pytest.warns(dyn.ClusterWarning, match="read any copy of the results anew"):
+        assert components.count == 2
+
+
+def test_a_graph_spreads_out_again_when_workers_return(tmp_path, monkeypatch):
+    monkeypatch.setattr("dyn_dask.engines.dask.engine._LOOK_SECONDS", 0)
+    client = InlineClient(3)
+    graph = dyn.Graph.from_edges(range(9), range(1, 10), client=client)
+    paths, engine = graph.track(dyn.ShortestPaths(0)), graph._core.engine
+    graph.save(tmp_path)
+    client.lose_a_worker_after(0, replaced=False)
+    shards = []
+    for target in (5, 7, 9):
+        graph.apply(dyn.Batch(insert=([0], [target])))
+        shards.append(len(engine.group))
+        client.add_workers(2 * (target == 7))
+    assert (shards, paths.distance(8)) == ([2, 2, 3], 2)
 
 
 def test_a_failed_batch_does_not_shift_the_ids_of_a_replay(tmp_path, monkeypatch):

@@ -3,12 +3,22 @@
 It makes thousands of sharded batches affordable. The real cluster runs the same tests, with fewer.
 """
 
+import asyncio
+import dataclasses
 import graphlib
 import pickle
+import threading
+import types
 import weakref
 
 from dask.task_spec import DataNode
 from distributed import Client
+
+from dyn_dask.engines.dask.actor import SuperstepResult
+from dyn_dask.engines.dask.exchange.messages import decode, encode
+
+_LOOP = asyncio.new_event_loop()
+threading.Thread(target=_LOOP.run_forever, daemon=True).start()
 
 
 class _Done(DataNode):
@@ -20,10 +30,15 @@ class _Done(DataNode):
     def result(self, timeout=None):
         return self.value
 
+    def release(self):
+        pass
+
 
 class InlineClient(Client):
     asynchronous = False
     status = "running"
+    direct_to_workers = False
+    loop = types.SimpleNamespace(asyncio_loop=_LOOP)
 
     def __init__(self, workers, *, repeats=1, copies=True):
         self._names = [f"inline-{number}" for number in range(workers)]
@@ -33,14 +48,17 @@ class InlineClient(Client):
         self.task_names = set()
         self.lost, self._fuse = 0, None
 
-    def lose_a_worker_after(self, tasks):
-        """Another then takes its place."""
-        self._fuse = tasks
+    def lose_a_worker_after(self, tasks, replaced=True):
+        self._fuse, self._replaced = tasks, replaced
+
+    def add_workers(self, count):
+        self._names += [f"added-{len(self._names) + number}" for number in range(count)]
 
     def _burn(self, key):
         if self._fuse == 0 and not key[0].startswith("close-shard"):
             self.lost, self._fuse = self.lost + 1, None
-            self._names[self.lost % len(self._names)] = f"new-{self.lost}"
+            at = self.lost % len(self._names)
+            self._names[at : at + 1] = [f"new-{self.lost}"] * self._replaced
             raise ConnectionResetError
         self._fuse = self._fuse and self._fuse - 1
 
@@ -50,8 +68,14 @@ class InlineClient(Client):
     def submit(self, function, *args, **_):
         return _Done(function(*args))
 
-    def scatter(self, data, **_):
+    async def scatter(self, data, **_):
         return data
+
+    async def gather(self, futures, **_):
+        return [future.value for future in futures]
+
+    def register_plugin(self, plugin):
+        pass
 
     def get(self, graph, keys, **_):
         tasks = dict(graph)
@@ -83,6 +107,9 @@ class InlineClient(Client):
 
 def _as_if_sent(value):
     """A copy whose arrays are read-only, as those from the network may be."""
+    if isinstance(value, SuperstepResult):  # The exchange has to be able to carry it too.
+        outboxes = decode(bytearray().join(encode(value.outboxes)))
+        value = dataclasses.replace(value, outboxes=outboxes)
     buffers = []
     header = pickle.dumps(value, 5, buffer_callback=buffers.append)
     return pickle.loads(header, buffers=[bytes(buffer) for buffer in buffers])

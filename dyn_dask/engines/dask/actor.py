@@ -5,10 +5,11 @@ recomputed. It belongs to an actor, and Dask frees it when the client closes it,
 dies. The work is done by plain tasks, which find the shard by its address.
 """
 
+import contextlib
 import os
 import socket
 import threading
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 from weakref import WeakValueDictionary
@@ -18,6 +19,7 @@ from dask.sizeof import sizeof
 from dask.system import CPU_COUNT
 
 from dyn_dask import __version__
+from dyn_dask.engines.dask.exchange.endpoint import Endpoint
 from dyn_dask.engines.shard import Shard
 from dyn_dask.errors import ShardLostError
 from dyn_dask.parallel.arrays import Array
@@ -78,38 +80,49 @@ class ShardActor:
         self._lock = threading.Lock()
         self._job = 0
         self._program: Program | None = None
-        self._results: dict[int, SuperstepResult] = {}
+        self.results: dict[int, SuperstepResult] = {}  # Of the latest rounds.
+        self.newest_job = 0  # That any task has come for, even one that waits for the lock.
+        self.endpoint: Endpoint | None = None
         _ACTORS[address] = self
 
     def clear(self) -> None:
+        self.disconnect()
         vars(self).pop("shard", None)
-        self.parts, self.numbering, self._program, self._results = {}, None, None, {}
+        self.parts, self.numbering, self._program, self.results = {}, None, None, {}
 
-    def _enter(self, job: int) -> bool:
-        """Move on to `job`. False if it was given up, and its task has come late."""
-        if job > self._job:
-            self._job, self._program, self._results = job, None, {}
-        return job == self._job
+    def disconnect(self) -> None:
+        if self.endpoint:
+            self.endpoint.close()
+        self.endpoint = None
+
+    @contextlib.contextmanager
+    def working_on(self, job: int) -> Iterator[bool]:
+        """Hold the shard for a task of `job`. False if that was given up, and the task is late."""
+        self.newest_job = max(self.newest_job, job)
+        with self._lock:
+            if job > self._job:
+                self._job, self._program, self.results = job, None, {}
+            yield job == self._job
 
     def _run_superstep(self, number: int, inboxes: Inboxes | None) -> SuperstepResult:
         """Run the program to its next exchange. A repeated round only recalls its result."""
-        if number in self._results:
-            return self._results[number]
-        if self._program is None or number != max(self._results, default=-1) + 1:
+        if number in self.results:
+            return self.results[number]
+        if self._program is None or number != max(self.results, default=-1) + 1:
             raise ShardLostError(f"Dask ran round {number} of a job out of order")
-        if number and self._results[number - 1].outboxes is None:
-            result = self._results[number - 1]
+        if number and self.results[number - 1].outboxes is None:
+            result = self.results[number - 1]
         else:
             try:
                 result = SuperstepResult(self.address.shard, self._program.send(inboxes))  # type: ignore[arg-type]
             except StopIteration as end:
                 result = SuperstepResult(self.address.shard, None, end.value, number + 1)
-        self._results[number] = result
+        self.results[number] = result
         # No shard is more than a round ahead of another, so none can still need this one.
-        self._results.pop(number - 2, None)
+        self.results.pop(number - 2, None)
         if result.outboxes is None and number:
             # The last messages may be large, and Dask holds them while another shard needs them.
-            self._results.pop(number - 1)
+            self.results.pop(number - 1)
         return result
 
 
@@ -135,8 +148,8 @@ def describe_machine(_: ShardActor) -> Machine:
 def call(address: Address, job: int, function: Callable[..., Any], *args: Any) -> Any:
     """`function(actor, *args)`, which needs no other shard and may be repeated."""
     actor = actor_at(address)
-    with actor._lock:
-        return function(actor, *args) if actor._enter(job) else None
+    with actor.working_on(job) as current:
+        return function(actor, *args) if current else None
 
 
 def start(
@@ -144,8 +157,8 @@ def start(
 ) -> SuperstepResult:
     """The first round of `program(actor, *args)`."""
     actor = actor_at(address)
-    with actor._lock:
-        if not actor._enter(job):
+    with actor.working_on(job) as current:
+        if not current:
             return SuperstepResult(address.shard, None)
         if actor._program is None:
             actor._program = program(actor, *args)
@@ -155,8 +168,8 @@ def start(
 def advance(address: Address, job: int, number: int, *results: SuperstepResult) -> SuperstepResult:
     """A later round, given every shard's result of the one before."""
     actor = actor_at(address)
-    with actor._lock:
-        if not actor._enter(job):
+    with actor.working_on(job) as current:
+        if not current:
             return SuperstepResult(address.shard, None)
         mail = (
             addressed(result.outboxes or {}, result.sender, address.shard) for result in results

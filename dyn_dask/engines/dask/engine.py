@@ -1,6 +1,8 @@
 """`DaskEngine`: the engine's calls, as jobs for a group of workers."""
 
+import contextlib
 import copy
+import time
 from collections.abc import Callable
 from typing import Any, Self
 
@@ -8,34 +10,45 @@ import numpy as np
 
 from dyn_dask.engines.dask import programs
 from dyn_dask.engines.dask.partitioning import Partitioner
-from dyn_dask.engines.dask.worker_group import WorkerGroup
-from dyn_dask.engines.engine import Engine, Outcomes, Result
-from dyn_dask.engines.shard import STORE, Shard
-from dyn_dask.errors import ShardLostError
+from dyn_dask.engines.dask.programs import BatchHeader
+from dyn_dask.engines.dask.watchdog import StalledError
+from dyn_dask.engines.dask.worker_group import Prepared, WorkerGroup
+from dyn_dask.engines.engine import Engine, Outcomes, Remains, Result
+from dyn_dask.engines.shard import STORE
+from dyn_dask.errors import ClusterError, ShardLostError, warn_of_cluster
 from dyn_dask.properties.framework.state import UpdateBudget
 from dyn_dask.properties.framework.steps import Steps
-from dyn_dask.store.edits import NO_EDGES, VertexChanges, slices
+from dyn_dask.store.edits import VertexChanges, slices
 from dyn_dask.store.vertices import ResolvedBatch
 
-# A slice of a batch above this size is worth a task that picks out each shard's piece of it.
-_BULKY_BYTES = 1 << 20
+# A batch is split by one more worker for each so many of its changes. Fewer means more tasks, and
+# more leaves the other workers waiting.
+_CHANGES_PER_SLICE = 1 << 15
 # A call gives up once it has lost workers so many times. It may be what kills them.
 _REBUILDS = 4
 # Shards are weighed again when their edges have changed by this share of the last count.
 _DRIFT = 0.1
+# A graph that lacks workers asks the scheduler for new ones this often.
+_LOOK_SECONDS = 2.0
+_STILL_WHOLE = "The graph is as it was before this call, which may be tried again"
 
 
 class DaskEngine(Engine):
     def __init__(self, group: WorkerGroup, partition: Partitioner, edges: int = 0) -> None:
         self.group, self.partition, self.client = group, partition, group.client
-        self._loss: str | None = None  # Why the shards are gone, if they are.
+        self.wanted_shards = len(group)
         self._edges = self._weighed_edges = self.listed_edges = edges
+        self._loss: str | None = None  # Why the shards are gone, if they are.
+        self._remains, self._next_look = Remains(), 0.0
+        self._shunned: frozenset[str] = frozenset()
+        self._open_batch: BatchHeader | None = None  # One that the shards may have begun.
+        self._untracked: list[str] = []  # The properties that the shards have yet to drop.
         group.weigh()
 
     def run(self, start: Callable[..., dict[str, Steps[Any]]], *args: Any) -> Outcomes:
-        names = _task_name(start), "exchange-frontiers"
-        outcomes = self._surviving(
-            lambda: self.group.run(names, programs.run_steps, [(start, *args)] * len(self.group))
+        name = _task_name(start)
+        outcomes = self.surviving(
+            lambda: self.group.run(name, programs.run_steps, [(start, *args)] * len(self.group))
         )
         self.group.weigh()
         return outcomes
@@ -43,7 +56,8 @@ class DaskEngine(Engine):
     def apply(
         self, batch: int, resolved: ResolvedBatch, budgets: dict[str, UpdateBudget]
     ) -> Outcomes:
-        outcomes = self._surviving(lambda: self._apply(batch, resolved, budgets))
+        outcomes = self.surviving(lambda: self._apply(batch, resolved, budgets))
+        self._open_batch = None
         gained = [shard[STORE].value.inserted - shard[STORE].value.deleted for shard in outcomes]
         self.partition.commit(resolved.vertices, gained)
         self._edges += sum(gained)
@@ -53,70 +67,106 @@ class DaskEngine(Engine):
         return outcomes
 
     def undo(self, batch: int, vertices: VertexChanges) -> None:
-        if self._loss is None:  # Shards that are rebuilt will not have seen the batch.
-            owners = self.partition.place(vertices, NO_EDGES)
-            try:
-                self.group.call_all("undo-batch", programs.undo_batch, batch, vertices, owners)
-            except ShardLostError as error:
-                self._lose(error)
+        self._tidy_if_possible()
+
+    def untrack(self, name: str) -> None:
+        self._untracked.append(name)
+        self._tidy_if_possible()
 
     def each(self, method: Callable[..., Result], *args: Any) -> list[Result]:
         name = _task_name(method)
-        results = self._surviving(
-            lambda: self.group.call_all(name, programs.on_shard, method, *args)
-        )
-        if method is Shard.untrack:
-            self.group.weigh()
-        return results
+        return self.surviving(lambda: self.group.call_all(name, programs.on_shard, method, *args))
 
     def hold(self, method: Callable[..., Any], *args: Any) -> list[Any]:
         name = _task_name(method)
-        return self._surviving(lambda: self.group.hold(name, programs.on_shard, method, *args))
+        return self.surviving(lambda: self.group.hold(name, programs.on_shard, method, *args))
+
+    def fetch(self, future: Any) -> Any:
+        with self.group.watchdog.watching():
+            return self.group.watchdog.wait([future])[0]
 
     def one(self, v: int | None, method: Callable[..., Result], *args: Any) -> Result:
-        def call() -> Result:
-            group, shard = self.group, 0 if v is None else int(self.partition.owner[v])
-            sent = (group.send(shard, a, a.nbytes) if type(a) is np.ndarray else a for a in args)
-            return group.call(_task_name(method), programs.on_shard, [(shard, (method, *sent))])[0]
-
-        return self._surviving(call)
+        return self.surviving(
+            lambda: self._call(0 if v is None else int(self.partition.owner[v]), method, *args)
+        )
 
     def copy(self) -> Self:
         def copied() -> Any:
-            group = WorkerGroup(self.group.client, self.group.workers)
-            group.call_all("copy-shard", programs.copy_from, self.group.epoch)
+            group = WorkerGroup(self.group.client, self.group.workers, self.group.settings)
+            try:
+                group.call_all("copy-shard", programs.copy_from, self.group.epoch)
+            except BaseException:
+                group.dismiss()
+                raise
             return type(self)(group, copy.deepcopy(self.partition), self._edges)
 
-        return self._surviving(copied)
+        return self.surviving(copied)
+
+    def workers_to_spread_over(self) -> list[str]:
+        """The graph's workers and some that have come, if it has lost any. Otherwise none."""
+        lacking, now = self.wanted_shards - len(self.group), time.monotonic()
+        if lacking <= 0 or self._loss or now < self._next_look:
+            return []
+        self._next_look = now + _LOOK_SECONDS
+        come = sorted(self.client.nthreads().keys() - self._shunned - set(self.group.workers))
+        return sorted(self.group.workers + come[:lacking]) if come else []
 
     def replace_with(self, other: Any) -> None:
         self.group.dismiss()
-        self.group, self.partition, self._loss = other.group, other.partition, None
+        self.group, self.partition = other.group, other.partition
+        self.group.watchdog.others = ()
+        self._loss, self._remains, self._open_batch, self._untracked = None, Remains(), None, []
 
     def close(self) -> None:
         self.group.dismiss()
         del self.partition
 
+    def _call(self, shard: int, method: Callable[..., Result], *args: Any) -> Result:
+        group = self.group
+        sent = (group.send(shard, a, a.nbytes) if type(a) is np.ndarray else a for a in args)
+        return group.call(_task_name(method), programs.on_shard, [(shard, (method, *sent))])[0]
+
     def _apply(
         self, batch: int, resolved: ResolvedBatch, budgets: dict[str, UpdateBudget]
     ) -> Outcomes:
-        owners = self.partition.place(resolved.vertices, resolved.edges)
-        args, nbytes = [], 0
-        for shard, events in enumerate(slices(resolved.events(), len(self.group))):
-            nbytes = sum(column.nbytes for column in events)
-            sent = self.group.send(shard, events, nbytes)
-            args.append((batch, resolved.vertices, owners, budgets, sent))
-        names = "split-batch", "apply-batch", "exchange-frontiers"
-        return self.group.run(names, programs.apply_batch, args, bulky=nbytes > _BULKY_BYTES)
+        group, owners = self.group, self.partition.place(resolved.vertices, resolved.edges)
+        header = BatchHeader(batch, resolved.vertices, owners)
+        count = min(len(group), 1 + len(resolved.edges.source) // _CHANGES_PER_SLICE)
+        args: list[tuple[Any, ...]] = [(header, budgets, {})] * len(group)
+        for shard, events in enumerate(slices(resolved.events(), count)):
+            sent = group.send(shard, events, sum(column.nbytes for column in events))
+            pieces = Prepared("split-batch", programs.split_batch, (header, sent))
+            args[shard] = header, budgets, pieces
+        self._open_batch = header
+        return group.run("apply-batch", programs.apply_batch, args, bulky=count > 1)
 
-    def _surviving(self, call: Callable[[], Result]) -> Result:
+    def _tidy(self) -> None:
+        """Take back what a call that failed has left on the shards."""
+        if self._open_batch or self._untracked:
+            self.group.call_all("undo-on-shard", programs.tidy, self._open_batch, self._untracked)
+            self._open_batch, self._untracked = None, []
+            self.group.weigh()
+
+    def _tidy_if_possible(self) -> None:
+        """Otherwise it is left to the next call, so that a stalled worker cannot hold up Ctrl-C."""
+        if self._loss is None and not self.group.watchdog.stalled:
+            with contextlib.suppress(ShardLostError, StalledError):
+                self._tidy()
+
+    def surviving(self, call: Callable[[], Result]) -> Result:
         """Make a call, and if it finds a shard gone, make it again on rebuilt ones."""
         for _ in range(1 + _REBUILDS * (self.rebuild is not None)):
             try:
                 if self._loss is not None and self.rebuild:
-                    self.replace_with(self.rebuild())
+                    warn_of_cluster(f"{self._loss}; {self._remains.prospect()}")
+                    self.replace_with(self.rebuild(self._remains))
                 if self._loss is None:
+                    self._tidy()
                     return call()
+            except StalledError as error:
+                if not (self.rebuild and self._loss is None and self.group.watchdog.silent):
+                    raise ClusterError(f"{error}. {_STILL_WHOLE}") from None
+                self._lose(error)
             except ShardLostError as error:
                 self._lose(error)
         remedy = (
@@ -127,9 +177,28 @@ class DaskEngine(Engine):
         )
         raise ShardLostError(f"{self._loss}. {remedy}")
 
-    def _lose(self, error: ShardLostError) -> None:
+    def _lose(self, error: ClusterError) -> None:
+        if self._loss is None:
+            group, survivors = self.group, self.group.answering_shards()
+            self._shunned |= group.watchdog.silent
+            self._remains = Remains(self._shunned)
+            self.lost_workers += max(1, len(group) - len(survivors))
+            if self.rebuild:
+                self._salvage(survivors)
         self._loss = str(error).partition(". ")[0]
         self.group.dismiss()
+
+    def _salvage(self, survivors: list[int]) -> None:
+        """Fetch the properties' values from any shard that is left, since each has them all.
+
+        A replay would find values that are right, but not always those that have been reported.
+        """
+        for shard in survivors:
+            with contextlib.suppress(ClusterError):
+                call = shard, (self._open_batch, self._untracked, list(self.tracked))
+                ((size, values),) = self.group.call("salvage-shard", programs.salvage, [call])
+                self._remains = self._remains._replace(size=size, values=values)
+                return
 
 
 def _task_name(method: Callable[..., Any]) -> str:

@@ -15,8 +15,8 @@ from dyn_dask.store.pool import Adjacency
 class MemoryFootprint:
     def __init__(self, address: Address) -> None:
         actor = actor_at(address)
-        with actor._lock:
-            self._bytes = _bytes_in(getattr(actor, "shard", None), {})
+        # It takes no lock: a batch that holds the shard may be waiting for this worker's thread.
+        self._bytes = _bytes_in(getattr(actor, "shard", None), {})
 
     def __sizeof__(self) -> int:
         return self._bytes
@@ -34,4 +34,4 @@ def _bytes_in(value: Any, seen: dict[int, Any]) -> int:
     if type(value).__module__.startswith("dyn_dask") and not isinstance(value, tuple):
         value = getattr(value, "__dict__", {})
     items = value.values() if isinstance(value, dict) else value if isinstance(value, tuple) else ()
-    return sum(_bytes_in(item, seen) for item in items)
+    return sum(_bytes_in(item, seen) for item in list(items))

@@ -55,7 +55,8 @@ class _LoadPlan(NamedTuple):
 def load(
     graph_source: GraphSource, client: Client, config: ExecutionConfig
 ) -> tuple[DaskEngine, Vertices]:
-    group = WorkerGroup(client, config.workers or find_workers(client))
+    group = WorkerGroup(client, config.workers or find_workers(client, config.shunned))
+    group.watchdog.others = config.watched
     try:
         shares = _core_shares(group)
         if config.device == "gpu":
@@ -81,7 +82,7 @@ def load(
                 mine, placement, vertices.alive, *graph_source[1:3], threads, config.device
             )
             args.append((group.send(shard, plan, mine.nbytes + partition.owner.nbytes),))
-        clashes = group.run(("split-edges", "build-shard"), _build_shard, args, bulky=True)
+        clashes = group.run("build-shard", _build_shard, args, bulky=True)
         for u, v in filter(None, clashes):
             raise repeated_edge(vertices.name(u), vertices.name(v), graph_source.duplicates)
     except BaseException:
@@ -90,15 +91,15 @@ def load(
     return DaskEngine(group, partition, int(degrees.sum()) // 2), vertices
 
 
-def find_workers(client: Client) -> list[str]:
+def find_workers(client: Client, shunned: frozenset[str] = frozenset()) -> list[str]:
     if not isinstance(client, Client) or client.asynchronous:
         raise InputError(f"client is {client!r}; give a blocking distributed.Client")
     if client.status != "running":
         raise InputError("the Dask client is closed or cannot reach its scheduler; connect again")
     try:
-        if not client.nthreads():
-            client.wait_for_workers(1, timeout=_FIRST_WORKER_SECONDS)
-        return sorted(client.nthreads())
+        if not (there := client.nthreads()).keys() - shunned:
+            client.wait_for_workers(len(there) + 1, timeout=_FIRST_WORKER_SECONDS)
+        return sorted(client.nthreads().keys() - shunned)
     except TimeoutError:
         raise ClusterError(
             "the cluster has no workers; start some, and wait for them (Client.wait_for_workers)"

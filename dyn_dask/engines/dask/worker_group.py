@@ -1,53 +1,65 @@
-"""The client's side: jobs as Dask graphs of pinned tasks, one task per shard and round.
+"""`WorkerGroup`: the client's side of a job, which it sends to the shards as a Dask graph.
 
-Nobody knows beforehand how many rounds a job takes, and asking after each would double their cost.
-So a graph holds several rounds, and a shard that has finished passes through the spare ones.
-Messages go from worker to worker. The client fetches one small tally per graph.
+A job of many rounds is one task per shard and a tally, and the tasks run the rounds among
+themselves. Where the workers cannot connect, each round is a task per shard instead. Nobody knows
+beforehand how many rounds a job takes, so such a graph holds several, and a shard that has finished
+passes through the spare ones.
 """
 
 import contextlib
 import itertools
 import uuid
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import CancelledError
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
-from dask.highlevelgraph import HighLevelGraph, MaterializedLayer
-from dask.task_spec import Task, TaskRef
-from distributed import Client, Future, KilledWorker
-from distributed.client import ClosedClientError
+from dask.task_spec import TaskRef
+from distributed import Client, Future
 
-from dyn_dask.engines.dask import actor
+from dyn_dask.engines.dask import actor, direct_rounds
 from dyn_dask.engines.dask.actor import Address, Program, ShardActor
+from dyn_dask.engines.dask.exchange.handshake import Secret
+from dyn_dask.engines.dask.exchange.settings import ExchangeSettings
 from dyn_dask.engines.dask.footprint import MemoryFootprint
-from dyn_dask.errors import ClusterError, ShardLostError
+from dyn_dask.engines.dask.keeping_workers import HOLDER, KeepShardWorkers
+from dyn_dask.engines.dask.task_graph import TaskGraph
+from dyn_dask.engines.dask.watchdog import StalledError, Watchdog
+from dyn_dask.errors import ClusterError, ShardLostError, note
 
-Key = tuple[str, int, int, int]
-
-# While it waits, the client checks this often that its workers are alive. A task that is pinned
-# to a dead one would wait for ever.
-_POLL_SECONDS = 1.0
-# With up to this many shards, each fetches the others' whole outboxes. With more, that moves too
-# many bytes, and a task for each pair of shards picks out the mail.
+# With rounds as tasks and up to this many shards, each fetches the others' whole outboxes. With
+# more, that moves too many bytes, and a task for each pair of shards picks out the mail.
 _FEW_SHARDS = 4
-# Data larger than this goes straight to its worker, and not through the scheduler in the graph.
-_INLINE_BYTES = 1 << 19
 _MAX_ROUNDS_PER_GRAPH = 32
+# Data larger than this goes to its worker by itself, and not within the graph.
+_INLINE_BYTES = 1 << 19
+
+
+class Prepared(NamedTuple):
+    """An argument of a program that a task of its own works out, as `function(actor, *args)`."""
+
+    name: str
+    function: Callable[..., Any]
+    args: tuple[Any, ...]
 
 
 class WorkerGroup:
     """Some workers, each with the actor that holds one shard."""
 
-    def __init__(self, client: Client, workers: Sequence[str]) -> None:
+    def __init__(
+        self, client: Client, workers: Sequence[str], settings: ExchangeSettings | None = None
+    ) -> None:
         self.client, self.workers = client, list(workers)
+        self.settings = settings or ExchangeSettings.configured()
+        self.watchdog = Watchdog(client, self.workers, self.settings.timeout)
         self.epoch = uuid.uuid4().hex
+        # Whether the shards run their rounds among themselves. None until that has been tried.
+        self.connected: bool | None = None
         self._jobs = itertools.count(1)
         self._weights: list[Future[Any]] = []
-        self._rounds_taken: dict[Any, int] = {}
-        with self._watched():
-            self._leases = self._actors(ShardActor, f"hold-shard-{self.epoch}")
-            for lease in self._leases:
-                self._wait(lease)
+        self._rounds_taken: dict[str, int] = {}
+        with self.watchdog.watching():
+            client.register_plugin(KeepShardWorkers())
+            self._leases = self._actors(ShardActor, f"{HOLDER}-{self.epoch}")
+            self.watchdog.wait(self._leases)
 
     def __len__(self) -> int:
         return len(self.workers)
@@ -56,28 +68,30 @@ class WorkerGroup:
         self, name: str, function: Callable[..., Any], calls: Sequence[tuple[int, tuple[Any, ...]]]
     ) -> list[Any]:
         """`function(actor, *args)` for each `(shard, args)`. `name` shows on the dashboard."""
-        plan = _TaskGraph(self, next(self._jobs))
-        keys = [plan.add_call(name, i, s, function, args) for i, (s, args) in enumerate(calls)]
-        with self._watched():
-            return [self._wait(future) for future in plan.submit(keys)]
+        graph, workers = self._new_job(), [self.workers[shard] for shard, _ in calls]
+        keys = [
+            graph.add_on_actor(name, number, shard, actor.call, function, *args)
+            for number, (shard, args) in enumerate(calls)
+        ]
+        with self.watchdog.watching():
+            return self.watchdog.wait(graph.submit(keys), workers) if keys else []
 
     def call_all(self, name: str, function: Callable[..., Any], *args: Any) -> list[Any]:
         return self.call(name, function, [(shard, args) for shard in range(len(self))])
 
     def hold(self, name: str, function: Callable[..., Any], *args: Any) -> list[Future[Any]]:
         """Futures of what `call_all` would return. They are done, and stay on their workers."""
-        plan, shards = _TaskGraph(self, next(self._jobs)), range(len(self))
-        keys = [plan.add_call(name, 0, s, function, args) for s in shards]
-        signs = [plan.add("tally", 1, s, id, TaskRef(keys[s])) for s in shards]
-        with self._watched():
-            futures = plan.submit(keys + signs)
-            for sign in futures[len(self) :]:
-                self._wait(sign)
+        graph, shards = self._new_job(), range(len(self))
+        keys = [graph.add_on_actor(name, 0, s, actor.call, function, *args) for s in shards]
+        signs = [graph.add("tally", 1, s, id, TaskRef(keys[s])) for s in shards]
+        with self.watchdog.watching():
+            futures = graph.submit(keys + signs)
+            self.watchdog.wait(futures[len(self) :])
         return futures[: len(self)]
 
     def run(
         self,
-        names: Sequence[str],
+        name: str,
         program: Callable[..., Program],
         args: Sequence[tuple[Any, ...]],
         *,
@@ -85,48 +99,92 @@ class WorkerGroup:
     ) -> list[Any]:
         """The outcome of `program(actor, *args[shard])` on every shard.
 
-        `names` are those of the first rounds, and the last serves for the rest. A `bulky` program
-        begins by dealing out edges.
+        A `bulky` program begins by dealing out many edges.
         """
-        plan, shards = _TaskGraph(self, next(self._jobs)), range(len(self))
-        keys = [
-            plan.add(names[0], 0, s, actor.start, plan.address(s), plan.job, program, *args[s])
-            for s in shards
-        ]
-        number, stop = 1, self._rounds_taken.get(names[0], min(len(names), 2))
-        more = 2
-        with self._watched():
-            while True:
-                for i in range(number, stop):
-                    routed = len(self) > _FEW_SHARDS or (bulky and i == 1 and len(self) > 1)
-                    keys = plan.add_round(names[min(i, len(names) - 1)], i, keys, routed)
-                total = plan.add("tally", stop, 0, actor.tally, *map(TaskRef, keys))
-                tally, *_held = plan.submit([total, *keys])
-                if (result := self._wait(tally)) is not None:
-                    outcomes, taken = result
-                    self._rounds_taken[names[0]] = min(taken, _MAX_ROUNDS_PER_GRAPH)
-                    return outcomes
-                number, stop, more = stop, stop + more, min(more * 3 // 2, _MAX_ROUNDS_PER_GRAPH)
+        if self.connected is None:
+            self.connected = self._connect()
+        graph, keys = self._new_job(), []
+        task = direct_rounds.run_rounds if self.connected else actor.start
+        for shard, given in enumerate(args):
+            ready = (_ready(graph, shard, argument) for argument in given)
+            keys.append(graph.add_on_actor(name, 0, shard, task, program, *ready))
+        try:
+            with self.watchdog.watching():
+                if self.connected:
+                    return self._run_directly(graph, keys)
+                return self._run_rounds_as_tasks(name, graph, keys, bulky)
+        except StalledError:
+            self.connected = None
+            raise
 
     def send(self, shard: int, data: Any, nbytes: int) -> Any:
         """What to pass to a task on `shard` so that it receives `data`."""
-        if nbytes <= _INLINE_BYTES:
-            return data
-        with self._watched():
-            return self.client.scatter([data], workers=[self.workers[shard]], hash=False)[0]
+        return data if nbytes <= _INLINE_BYTES else self.watchdog.deliver(data, self.workers[shard])
 
     def weigh(self) -> None:
         """Bring Dask's account of the shards' memory up to date. Nothing waits for it."""
         self._weights = self._actors(MemoryFootprint, f"weigh-shard-{uuid.uuid4().hex}")
 
+    def answering_shards(self) -> list[int]:
+        return list(map(self.workers.index, self.watchdog.answering()))
+
     def dismiss(self) -> None:
         """Free the shards now, if their workers can be reached, and else whenever Dask does."""
         if self._leases and self.client.status == "running":
             with contextlib.suppress(ClusterError, OSError):
-                there = self.client.nthreads()
-                calls = [(s, ()) for s, worker in enumerate(self.workers) if worker in there]
+                calls = [(shard, ()) for shard in self.answering_shards()]
                 self.call("close-shard", ShardActor.clear, calls)
         self._leases, self._weights = [], []
+
+    def _new_job(self) -> TaskGraph:
+        return TaskGraph(self.client, self.workers, self.epoch, next(self._jobs))
+
+    def _connect(self) -> bool:
+        """Try to connect every pair of shards."""
+        if len(self) == 1 or not self.settings.direct:
+            return len(self) == 1
+        terms = len(self), Secret(), self.settings
+        contacts = self.call_all("listen-for-shards", direct_rounds.listen, *terms)
+        if None in contacts:
+            return False
+        faults = [contact for contact in contacts if isinstance(contact, str)]
+        faults = faults or self.call_all("connect-shards", direct_rounds.connect, contacts)
+        if not any(faults):
+            self.call_all("connect-shards", direct_rounds.start_heartbeats)
+            return True
+        probe = direct_rounds.fall_back, self.workers, self.settings.timeout
+        for near, far in zip(self.workers, self.call_all("connect-shards", *probe), strict=True):
+            if far:
+                raise StalledError(f"worker {near} cannot reach worker {far}")
+        note(
+            f"the workers cannot connect to each other ({next(filter(None, faults))}), so each "
+            "round is a Dask task, which is far slower; open some ports between them and name "
+            "them in dyn-dask.exchange.ports, or set dyn-dask.exchange.direct to false"
+        )
+        return False
+
+    def _run_directly(self, graph: TaskGraph, keys: list[Any]) -> list[Any]:
+        total = graph.add("tally", 1, 0, direct_rounds.tally, TaskRef(keys[0]))
+        tally, *tasks = graph.submit([total, *keys])
+        if (outcomes := self.watchdog.wait([tally])[0]) is None:
+            self.watchdog.wait(tasks)  # One of them has the error.
+            raise ShardLostError("Dask ran the tasks of a job out of order")
+        return outcomes
+
+    def _run_rounds_as_tasks(
+        self, name: str, graph: TaskGraph, keys: list[Any], bulky: bool
+    ) -> list[Any]:
+        number, stop, more = 1, self._rounds_taken.get(name, 2), 2
+        while True:
+            for i in range(number, stop):
+                routed = len(self) > _FEW_SHARDS or (bulky and i == 1)
+                keys = graph.add_round("exchange-frontiers", i, keys, routed)
+            tally, *_held = graph.submit([graph.add_tally(stop, keys), *keys])
+            if (result := self.watchdog.wait([tally])[0]) is not None:
+                outcomes, taken = result
+                self._rounds_taken[name] = min(taken, _MAX_ROUNDS_PER_GRAPH)
+                return outcomes
+            number, stop, more = stop, stop + more, min(more * 3 // 2, _MAX_ROUNDS_PER_GRAPH)
 
     def _actors(self, kind: type, name: str) -> list[Future[Any]]:
         """One beside each shard. Dask refuses to retire a worker that holds an actor."""
@@ -141,78 +199,9 @@ class WorkerGroup:
             for shard, worker in enumerate(self.workers)
         ]
 
-    def _wait(self, future: Future[Any]) -> Any:
-        while True:
-            try:
-                return future.result(_POLL_SECONDS)
-            except TimeoutError:
-                if future.status == "error":
-                    future.result()
-            self._check_workers()
 
-    def _check_workers(self) -> None:
-        if self.client.status != "running":
-            raise ClusterError(
-                "the Dask client is closed or has lost its scheduler, and with it the graph; "
-                "load it again"
-            )
-        if gone := set(self.workers) - set(self.client.nthreads()):
-            raise ShardLostError(f"worker {min(gone)} is gone, and with it a shard of the graph")
-
-    @contextlib.contextmanager
-    def _watched(self) -> Iterator[None]:
-        """Turn Dask's many ways of saying that the cluster broke into one."""
-        if self.client.status != "running":
-            self._check_workers()
-        try:
-            yield
-        except (CancelledError, ClosedClientError, KilledWorker, OSError) as error:
-            with contextlib.suppress(OSError):
-                self._check_workers()
-            raise ShardLostError(f"the cluster failed: {error or type(error).__name__}") from error
-
-
-class _TaskGraph:
-    """The tasks of one job that have yet to be submitted."""
-
-    def __init__(self, group: WorkerGroup, job: int) -> None:
-        self.group, self.job = group, job
-        self._tasks: dict[Key, Task] = {}
-        self._pins: dict[Key, list[str]] = {}
-
-    def address(self, shard: int) -> Address:
-        return Address(self.group.epoch, shard)
-
-    def add(
-        self, name: str, number: int, shard: int, function: Callable[..., Any], *args: Any
-    ) -> Key:
-        key = (f"{name}-{self.group.epoch}", self.job, number, shard)
-        self._tasks[key] = Task(key, function, *args)
-        self._pins[key] = [self.group.workers[shard]]
-        return key
-
-    def add_call(
-        self, name: str, number: int, shard: int, function: Callable[..., Any], args: Sequence[Any]
-    ) -> Key:
-        call = actor.call, self.address(shard), self.job, function
-        return self.add(name, number, shard, *call, *args)
-
-    def add_round(self, name: str, number: int, before: list[Key], routed: bool) -> list[Key]:
-        keys = []
-        for receiver in range(len(before)):
-            mail = list(before)
-            for sender, key in enumerate(before):
-                if routed and sender != receiver:
-                    pair = number * len(before) + receiver
-                    mail[sender] = self.add(
-                        "route-mail", pair, sender, actor.route, TaskRef(key), receiver
-                    )
-            args = self.address(receiver), self.job, number, *map(TaskRef, mail)
-            keys.append(self.add(name, number, receiver, actor.advance, *args))
-        return keys
-
-    def submit(self, keys: list[Key]) -> list[Future[Any]]:
-        layer = MaterializedLayer(self._tasks, annotations={"workers": self._pins.get})
-        self._tasks, self._pins = {}, {}
-        graph = HighLevelGraph({"job": layer}, {"job": set()})
-        return self.group.client.get(graph, keys, sync=False)
+def _ready(graph: TaskGraph, shard: int, argument: Any) -> Any:
+    if not isinstance(argument, Prepared):
+        return argument
+    name, function, args = argument
+    return TaskRef(graph.add_on_actor(name, 0, shard, actor.call, function, *args))

@@ -25,7 +25,7 @@ EVERYONE, OTHERS = -1, -2
 # The values that one merge takes. More means fewer rounds, and more memory for each.
 _FAN_IN = 4
 # What an exchange between shards costs, however little it carries.
-EXCHANGE_SECONDS = 0.012
+EXCHANGE_SECONDS = 0.0005
 
 Outbox = dict[int, Any]
 Steps = Generator[Outbox, list[Any] | None, Result]

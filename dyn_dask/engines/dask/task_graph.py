@@ -1,0 +1,58 @@
+"""The Dask graph of one job, whose tasks are each pinned to the worker of a shard."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from dask.highlevelgraph import HighLevelGraph, MaterializedLayer
+from dask.task_spec import Task, TaskRef
+from distributed import Client, Future
+
+from dyn_dask.engines.dask import actor
+from dyn_dask.engines.dask.actor import Address
+
+Key = tuple[str, int, int, int]
+
+
+class TaskGraph:
+    """The tasks that have yet to be submitted. Their names show on the dashboard."""
+
+    def __init__(self, client: Client, workers: Sequence[str], epoch: str, job: int) -> None:
+        self._client, self._workers, self._epoch, self._job = client, workers, epoch, job
+        self._tasks: dict[Key, Task] = {}
+        self._pins: dict[Key, list[str]] = {}
+
+    def add(
+        self, name: str, number: int, shard: int, function: Callable[..., Any], *args: Any
+    ) -> Key:
+        key = (f"{name}-{self._epoch}", self._job, number, shard)
+        self._tasks[key] = Task(key, function, *args)
+        self._pins[key] = [self._workers[shard]]
+        return key
+
+    def add_on_actor(
+        self, name: str, number: int, shard: int, task: Callable[..., Any], *args: Any
+    ) -> Key:
+        """Add `task(address, job, *args)`."""
+        return self.add(name, number, shard, task, Address(self._epoch, shard), self._job, *args)
+
+    def add_round(self, name: str, number: int, before: list[Key], routed: bool) -> list[Key]:
+        """A task for each shard. If `routed`, one for each pair of them picks out the mail."""
+        keys = []
+        for receiver in range(len(before)):
+            mail = list(before)
+            for sender, key in enumerate(before):
+                if routed and sender != receiver:
+                    pair = number * len(before) + receiver
+                    route = actor.route, TaskRef(key), receiver
+                    mail[sender] = self.add("route-mail", pair, sender, *route)
+            args = number, *map(TaskRef, mail)
+            keys.append(self.add_on_actor(name, number, receiver, actor.advance, *args))
+        return keys
+
+    def add_tally(self, number: int, keys: list[Key]) -> Key:
+        return self.add("tally", number, 0, actor.tally, *map(TaskRef, keys))
+
+    def submit(self, keys: list[Key]) -> list[Future[Any]]:
+        layer = MaterializedLayer(self._tasks, annotations={"workers": self._pins.get})
+        self._tasks, self._pins = {}, {}
+        return self._client.get(HighLevelGraph({"job": layer}, {"job": set()}), keys, sync=False)
