@@ -19,6 +19,7 @@ from dask.sizeof import sizeof
 from dask.system import CPU_COUNT
 
 from dyn_dask import __version__
+from dyn_dask.engines.dask.coarsening import LocalRegions
 from dyn_dask.engines.dask.exchange.endpoint import Endpoint
 from dyn_dask.engines.shard import Shard
 from dyn_dask.errors import ShardLostError
@@ -74,9 +75,10 @@ class ShardActor:
 
     def __init__(self, address: Address) -> None:
         self.address = address
-        # While the graph is loading: edges on their way in, and the labels found in them.
+        # While the graph is loading: edges on their way in, their labels, and their regions.
         self.parts: dict[tuple[int, int], Any] = {}
         self.numbering: tuple[Array, Array] | None = None
+        self.regions: LocalRegions | None = None
         self._lock = threading.Lock()
         self._job = 0
         self._program: Program | None = None
@@ -88,7 +90,8 @@ class ShardActor:
     def clear(self) -> None:
         self.disconnect()
         vars(self).pop("shard", None)
-        self.parts, self.numbering, self._program, self.results = {}, None, None, {}
+        self.parts, self.numbering, self.regions = {}, None, None
+        self._program, self.results = None, {}
 
     def disconnect(self) -> None:
         if self.endpoint:

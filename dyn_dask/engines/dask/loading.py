@@ -7,6 +7,7 @@ deal them to each other.
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ from dyn_dask import __version__
 from dyn_dask.engines.dask.actor import Program, ShardActor, describe_machine
 from dyn_dask.engines.dask.engine import DaskEngine
 from dyn_dask.engines.dask.gpus import check_workers
+from dyn_dask.engines.dask.multilevel import low_cut
 from dyn_dask.engines.dask.partitioning import Partitioner
 from dyn_dask.engines.dask.programs import by_owner
 from dyn_dask.engines.dask.worker_group import WorkerGroup
@@ -72,7 +74,7 @@ def load(
         degrees = np.zeros(len(vertices.alive), np.int64)
         for mine, (_, counts) in zip(ids, found, strict=True):
             degrees[mine] += counts
-        partition = Partitioner(config.partition, len(group), degrees)
+        partition = Partitioner(config.partition, len(group), degrees, partial(low_cut, group, ids))
 
         args = []
         for shard, mine in enumerate(ids):
@@ -190,7 +192,7 @@ def _number_vertices(actor: ShardActor) -> tuple[Array, Array]:
 
 def _build_shard(actor: ShardActor, plan: _LoadPlan) -> Program:
     """Deal out this worker's edges, and store those dealt to it. Returns a refused duplicate."""
-    placement, actor.numbering = plan.placement, None
+    placement, actor.numbering, actor.regions = plan.placement, None, None
     outbox: dict[int, list[tuple[tuple[int, int], Edges]]] = {
         shard: [] for shard in range(placement.shards)
     }

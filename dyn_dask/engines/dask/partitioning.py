@@ -2,8 +2,11 @@
 
 A path that crosses between shards costs a round, so the partition decides the speed. Ids follow
 the order of the labels, in which neighbours are often near each other. `range` cuts them into
-runs of equal length, and `auto` into runs with equal numbers of edges. `hash` ignores the order.
+runs of equal length, and `hash` ignores the order. `auto` starts from runs with equal numbers of
+edges, and `multilevel` looks for a lower cut.
 """
+
+from collections.abc import Callable
 
 import numpy as np
 
@@ -18,13 +21,18 @@ _UNPLACED = -1
 class Partitioner:
     """The owners, and each shard's load: its vertices and, under `auto`, their edges."""
 
-    def __init__(self, method: str, shards: int, degrees: Array) -> None:
+    def __init__(
+        self, method: str, shards: int, degrees: Array, improve: Callable[[Array, Array], Array]
+    ) -> None:
+        """`improve(cost, owner)` gives the owners that `auto` takes."""
         self._method, self._shards = method, shards
         cost = 1 + degrees * (method == "auto")
         owner = (np.cumsum(cost) - cost) * shards // max(1, cost.sum())
         if method == "hash":
             owner = self._hashed(np.arange(len(degrees)))
         self.owner = owner.astype(np.int16)
+        if method == "auto":
+            self.owner = improve(cost, self.owner)
         self._load = self._tally(self.owner, cost)
 
     def place(self, vertices: VertexChanges, edges: Edges) -> Array:
@@ -36,9 +44,9 @@ class Partitioner:
         if self._method == "hash":
             owners = self._hashed(added)
         elif self._method == "range":
-            owners = self._evened_out(np.full(len(added), _UNPLACED), np.ones(len(added)))
+            owners = even_runs(np.full(len(added), _UNPLACED), np.ones(len(added)), self._load)
         else:
-            owners = self._evened_out(*self._beside_neighbors(added, edges))
+            owners = even_runs(*self._beside_neighbors(added, edges), self._load)
         self.owner[added] = owners
         return self.owner[added]
 
@@ -71,13 +79,15 @@ class Partitioner:
         owners[crowded[owners]] = _UNPLACED
         return owners, cost
 
-    def _evened_out(self, owners: Array, cost: Array) -> Array:
-        """Deal the unplaced vertices, in runs, to the shards that have less than their share."""
-        rest = np.flatnonzero(owners == _UNPLACED)
-        if len(rest):
-            load, cost = self._load + self._tally(owners, cost), cost[rest]
-            room = np.cumsum(np.maximum(0, (load.sum() + cost.sum()) / self._shards - load))
-            owners[rest] = np.searchsorted(
-                room / room[-1], (np.cumsum(cost) - cost / 2) / cost.sum()
-            )
-        return owners
+
+def even_runs(owners: Array, cost: Array, load: Array) -> Array:
+    """Deal those whose owner is -1, in runs, to the shards that have less than their share.
+
+    `load` is what each shard has besides.
+    """
+    rest = np.flatnonzero(owners == _UNPLACED)
+    if len(rest):
+        load, cost = load + np.bincount(owners + 1, cost, len(load) + 1)[1:], cost[rest]
+        room = np.cumsum(np.maximum(0, (load.sum() + cost.sum()) / len(load) - load))
+        owners[rest] = np.searchsorted(room / room[-1], (np.cumsum(cost) - cost / 2) / cost.sum())
+    return owners
