@@ -6,13 +6,13 @@ DEV := .venv/bin
 GPU := .venv-gpu/bin
 FLOORS := .venv-floors/bin
 # The driver's major version of CUDA, if there is a GPU.
-CUDA ?= $(shell nvidia-smi 2>/dev/null | sed -n 's/.*CUDA Version: \([0-9]*\).*/\1/p')
+CUDA ?= $(shell nvidia-smi 2>/dev/null | sed -n 's/.*CUDA \(UMD \)\{0,1\}Version: *\([0-9]*\).*/\2/p')
 COMMA := ,
 GPU_EXTRA := $(if $(CUDA),gpu-cu$(CUDA),emulation)
 # Packages are installed without bytecode, and each process would compile all that it imports.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-all test-floors test-gpu test-install lint bench peers clean
+.PHONY: demo test test-all test-cluster test-floors test-gpu test-install lint bench peers clean
 
 demo: .venv-demo/ready
 	$(DEMO)/dyn-dask generate graph --scale 18 --out out/demo/graph.parquet
@@ -23,7 +23,11 @@ test: .venv/ready
 	$(DEV)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal $(ARGS)
 
 test-all:
-	DYN_DASK_TEST_EFFORT=$${DYN_DASK_TEST_EFFORT:-1} $(MAKE) test ARGS="-m 'not toolchain' $(ARGS)"
+	DYN_DASK_TEST_EFFORT=$${DYN_DASK_TEST_EFFORT:-1} $(MAKE) test ARGS="-m 'not toolchain and not services' $(ARGS)"
+
+# Jobs on hosts in network namespaces, through sshd and SLURM, and on an S3 server. It needs root.
+test-cluster: .venv/ready
+	$(DEV)/pytest -m services tests/cluster $(ARGS)
 
 # The tests of input, on the oldest version of each dependency that pyproject.toml allows.
 test-floors: .venv-floors/ready

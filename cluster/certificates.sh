@@ -7,9 +7,24 @@ umask 077
 mkdir "${1:?give a new folder}"
 cd "$1"
 
-key=(-newkey ec -pkeyopt ec_paramgen_curve:prime256v1 -nodes -days "${DAYS:-90}")
-openssl req -x509 "${key[@]}" -subj /CN=dyn-dask-authority -keyout authority.key -out ca.pem \
-  -addext keyUsage=critical,keyCertSign 2>/dev/null
+# OpenSSL talks while it works, so its words are shown only if it fails.
+quietly() {
+  local said
+  said=$(openssl "$@" 2>&1) || { printf 'openssl %s failed:\n%s\n' "$1" "$said" >&2 && exit 1; }
+}
+# A key and a request, and then its certificate. OpenSSL 1.1 cannot do both in one command.
+certify() {
+  local name=$1 extensions=$2
+  shift 2
+  printf '%s\n' "$extensions" subjectKeyIdentifier=hash >"$name.ext"
+  quietly req -new -config request.cnf -newkey ec -pkeyopt ec_paramgen_curve:prime256v1 -nodes \
+    -subj "/CN=dyn-dask-$name" -keyout "$name.key" -out "$name.csr"
+  quietly x509 -req -in "$name.csr" -days "${DAYS:-90}" -extfile "$name.ext" -out "$name.pem" \
+    -set_serial "0x$(openssl rand -hex 16)" "$@"
+  rm "$name.csr" "$name.ext"
+}
+printf '[req]\ndistinguished_name = name\n[name]\n' >request.cnf
+certify ca $'basicConstraints=critical,CA:true\nkeyUsage=critical,keyCertSign' -signkey ca.key
 cat >tls.yaml <<END
 distributed:
   comm:
@@ -19,8 +34,8 @@ distributed:
       ca-file: $PWD/ca.pem
 END
 for role in scheduler worker client; do
-  openssl req -x509 "${key[@]}" -subj "/CN=$role" -keyout $role.key -out $role.pem \
-    -CA ca.pem -CAkey authority.key -addext basicConstraints=critical,CA:false 2>/dev/null
+  certify $role $'basicConstraints=critical,CA:false\nauthorityKeyIdentifier=keyid' \
+    -CA ca.pem -CAkey ca.key
   printf '      %s: {cert: %s, key: %s}\n' $role "$PWD/$role.pem" "$PWD/$role.key" >>tls.yaml
 done
-rm authority.key # So no further certificate can be made.
+rm request.cnf ca.key # So no further certificate can be made.

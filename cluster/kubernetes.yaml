@@ -11,7 +11,9 @@ metadata:
 spec:
   job:
     spec:
-      restartPolicy: OnFailure # With a state folder, it goes on where it stopped.
+      # The operator frees the cluster only once this pod has succeeded or failed, and a pod that
+      # is restarted never fails. With a state folder, a new DaskJob goes on where this one stopped.
+      restartPolicy: Never
       terminationGracePeriodSeconds: 300 # Time for the last checkpoint.
       containers:
         - name: job
@@ -19,8 +21,8 @@ spec:
           command: [sh, -c]
           args:
             - >-
-              python -c "import distributed as d; d.Client('$SCHEDULER').wait_for_workers(4)" &&
-              exec dyn-dask run --config /data/job.toml --scheduler "$SCHEDULER"
+              python -c "import distributed as d; d.Client('$SCHEDULER').wait_for_workers(4, 1800)"
+              && exec dyn-dask run --config /data/job.toml --scheduler "$SCHEDULER"
           env: &environment
             - {name: DASK_CONFIG, value: /tmp/dask-tls/tls.yaml}
             # The address that the operator hands out has no TLS.

@@ -14,7 +14,8 @@ export DASK_ROOT_CONFIG
 
 dyn-dask warm-up --quiet --sharded --device "$device" ${TRACK:+--track "$TRACK"}
 if [ "$device" = gpu ]; then
-  exec dask cuda worker "$scheduler" --nthreads 1 --device-memory-limit 0 \
+  # `auto` spills nothing while there is room. A number is refused on GPUs with shared memory.
+  exec dask cuda worker "$scheduler" --nthreads 1 --device-memory-limit auto \
     --dashboard-address 127.0.0.1:0 "$@"
 fi
 exec dask worker "$scheduler" --nworkers 1 --nthreads 1 --dashboard-address 127.0.0.1:0 "$@"

@@ -1,5 +1,6 @@
 """Shortest paths on worker processes: what travels, what each holds, and how long it takes."""
 
+import time
 import tracemalloc
 from collections.abc import Iterator
 from statistics import median
@@ -13,9 +14,10 @@ from benchmarks.measure import check, in_own_process, loaded, resident_bytes, ti
 from benchmarks.plan import Plan
 from benchmarks.sheet import Goal, Sheet
 from benchmarks.workloads import Stream
+from dyn_dask.engines.dask.actor import _ACTORS
 from dyn_dask.engines.dask.cluster import local_cluster
 
-_WORKERS, _BATCHES = (1, 2, 4, 8), 3
+_WORKERS, _BATCHES = (1, 2, 4, 8), 7
 
 
 def sheets(plan: Plan) -> Iterator[Sheet]:
@@ -26,22 +28,63 @@ def sheets(plan: Plan) -> Iterator[Sheet]:
         for workers in _WORKERS:
             for what, cell in in_own_process(_counts, stream, size, workers).items():
                 sheet[what, workers] = cell
-        grown = sheet.rows["largest worker, MB"]
-        for workers in _WORKERS:
-            share = grown[workers] / grown[1]
-            has_target = workers == 4 and workload == "standard"
-            sheet["share of a lone worker", workers] = (
-                Goal(share, 0.45, at_most=True) if has_target else share
-            )
+        if workload == "standard":
+            _set_goals(sheet)
         yield sheet
-    local, sharded = in_own_process(_large_batches, plan)
-    row = {"2 threads, ms": local * 1e3, "2 workers, ms": sharded * 1e3}
-    row["ratio"] = Goal(sharded / local, 3, at_most=True)
-    yield Sheet("Dask against one process", {f"2^{plan.scale + 2} vertices, b = 1,000,000": row})
+    yield _against_threads(plan)
+    yield _shuffled_grid(plan)
 
 
-def _sent(dask_worker: Any) -> tuple[int, int]:
-    return dask_worker.transfer_outgoing_count_total, dask_worker.transfer_outgoing_bytes_total
+def _set_goals(sheet: Sheet) -> None:
+    most, times = _WORKERS[-1], sheet.rows["ms"]
+    sheet["times a lone worker's", most] = Goal(times[most] / times[1], 4, at_most=True)
+    for workers in _WORKERS[1:]:
+        ratio = sheet.rows["b = 1,000, ms"][workers] / sheet.rows["a task each, ms"][workers]
+        sheet["b = 1,000, times a task each", workers] = Goal(ratio, 2.5, at_most=True)
+
+
+def _against_threads(plan: Plan) -> Sheet:
+    sheet = Sheet("Two workers against two threads")
+    for name, scale, size, most in (
+        ("sssp", plan.scale + 2, 1_000_000, 2),
+        ("pagerank", plan.scale, 1_000, 3),
+    ):
+        local, sharded = in_own_process(_side_by_side, plan.stream(scale=scale), name, size)
+        row = f"{name}, 2^{scale} vertices, b = {size:,}"
+        sheet[row, "2 threads, ms"], sheet[row, "2 workers, ms"] = local * 1e3, sharded * 1e3
+        sheet[row, "ratio"] = Goal(sharded / local, most, at_most=True)
+    return sheet
+
+
+def _shuffled_grid(plan: Plan) -> Sheet:
+    ordered, shuffled = in_own_process(_rounds_by_order, plan.stream("grid"))
+    row = {"ordered ids": ordered, "shuffled ids": shuffled}
+    row["ratio"] = Goal(shuffled / ordered, 2, at_most=True)
+    return Sheet("Rounds on the grid, 4 workers", {"sssp, b = 1,000": row})
+
+
+def _rounds_by_order(stream: Stream) -> list[float]:
+    labels, rounds = np.random.default_rng(0).permutation(stream.size), []
+    with local_cluster(4) as client:
+        for each in (stream, Stream(stream.edges, stream.directed, labels)):
+            size = min(1_000, each.largest_batch)
+            with loaded(each, ["sssp"], client=client, threads=1) as graph:
+                reports = [graph.apply(dyn.Batch(*each.advance(size))) for _ in range(15)]
+                graph.verify()
+            rounds.append(median(report.properties["sssp"].rounds for report in reports))
+    return rounds
+
+
+def _sent() -> tuple[int, int]:
+    """What this worker has sent to the others."""
+    meshes = [actor.endpoint.mesh() for actor in list(_ACTORS.values()) if actor.endpoint]
+    return sum(mesh.sent_messages for mesh in meshes), sum(mesh.sent_bytes for mesh in meshes)
+
+
+def _a_task_each(client: Client) -> float:
+    workers, started = list(client.nthreads()), time.perf_counter()
+    client.gather([client.submit(int, workers=[worker], pure=False) for worker in workers])
+    return time.perf_counter() - started
 
 
 def _on_workers(client: Client, function: Any) -> Any:
@@ -63,8 +106,15 @@ def _counts(stream: Stream, size: int, workers: int) -> dict[str, float]:
         sent = _on_workers(client, _sent)
         reports = [graph.apply(dyn.Batch(*stream.advance(size))) for _ in range(_BATCHES)]
         messages, volume = (_on_workers(client, _sent) - sent).sum(axis=0) / _BATCHES
+        small = min(1_000, stream.largest_batch)
+        pairs = [
+            (_a_task_each(client), time_batch(graph, stream.advance(small))) for _ in range(30)
+        ]
         check(graph, stream)
+    task_each, small_batch = np.median(pairs, axis=0) * 1e3
     return {
+        "a task each, ms": task_each,
+        "b = 1,000, ms": small_batch,
         "ms": median(report.seconds for report in reports) * 1e3,
         "rounds": median(report.properties["sssp"].rounds for report in reports) * (workers > 1),
         "messages": messages,
@@ -74,18 +124,12 @@ def _counts(stream: Stream, size: int, workers: int) -> dict[str, float]:
     }
 
 
-def _large_batches(plan: Plan) -> list[float]:
-    stream = plan.stream(scale=plan.scale + 2)
-    size = min(1_000_000, stream.largest_batch)
+def _side_by_side(stream: Stream, name: str, size: int) -> list[float]:
+    size = min(size, stream.largest_batch)
     with local_cluster(2) as client:
-        graphs = (
-            loaded(stream, ["sssp"], threads=2),
-            loaded(stream, ["sssp"], client=client, threads=1),
-        )
-        batches = (stream.advance(size) for _ in range(7))
+        graphs = loaded(stream, [name], threads=2), loaded(stream, [name], client=client, threads=1)
+        batches = (stream.advance(size) for _ in range(9))
         samples = [[time_batch(graph, batch) for graph in graphs] for batch in batches]
-        graphs[1].verify()
-        vertices = graphs[0].vertices()
-        if not np.array_equal(*(graph.properties["sssp"].distance(vertices) for graph in graphs)):
-            raise SystemExit("the distances on Dask differ from the local ones")
+        for graph in graphs:
+            graph.verify()
     return np.median(samples[2:], axis=0).tolist()

@@ -326,9 +326,8 @@ class Graph:
         if StateFolder.is_at(folder := folder_of(path)):
             raise InputError(f"{path} is a state folder; save to another, or call checkpoint")
         with self._core.reading():
-            checkpoints.keep_after_save(
-                self._core, folder, saving.save(self._core, folder)["parts"]
-            )
+            parts = saving.save(self._core, folder)["parts"]
+            checkpoints.keep_after_save(self._core, folder, parts)
 
     def checkpoint(self) -> None:
         """Take a checkpoint now, in the state folder that `resume` gave the graph."""

@@ -4,11 +4,10 @@ import json
 import os
 import time
 from collections.abc import Callable, Iterator, Mapping
-from pathlib import Path
 from typing import Any, Unpack
 
 from dyn_dask.api.graph import Graph
-from dyn_dask.durability.disk import folder_of
+from dyn_dask.durability.disk import Location, folder_of
 from dyn_dask.durability.manifest import read_manifest
 from dyn_dask.durability.write_ahead_log import StateFolder
 from dyn_dask.engines.coordinator import Coordinator
@@ -36,7 +35,7 @@ def load(
     """
     folder, config = folder_of(path), ExecutionConfig.of(place)
     if StateFolder.is_at(folder):
-        state = StateRecovery(folder)
+        state = StateRecovery(path)
         graph = state.restore(properties, config)
         if graph is None:
             raise InputError(f"{folder} has no checkpoint yet; run its job first")
@@ -137,7 +136,9 @@ class StateRecovery:
                 checkpoints.checkpoint()
 
 
-def _restore(folder: Path, given: Properties, config: ExecutionConfig) -> tuple[Coordinator, str]:
+def _restore(
+    folder: Location, given: Properties, config: ExecutionConfig
+) -> tuple[Coordinator, str]:
     manifest = read_manifest(folder)
     if not isinstance(given, Mapping | None):
         raise InputError(f"properties is {given!r:.60}; give a dict of name: property")

@@ -19,9 +19,8 @@ def _speak_json(asked: bool) -> None:
 
 
 def _local(path: Path | None) -> Path | None:
-    if path is not None and re.match(
-        r"\w{2,}:/", path.as_posix()
-    ):  # A Path keeps one slash of two.
+    # A Path keeps one slash of two.
+    if path is not None and re.match(r"\w{2,}:/", path.as_posix()):
         raise BadParameter("it has to be in the file system, and not at a URL")
     return path
 
@@ -156,12 +155,11 @@ EmitChanges = Annotated[
 RawLabels = Annotated[
     bool, Option("--raw-labels", help="Do not escape labels that look like formulas in CSV.")
 ]
-StateRecovery = Annotated[
-    Path | None,
+State = Annotated[
+    str | None,
     Option(
         metavar="DIR",
-        callback=_local,
-        help="Keep checkpoints and a log here, and go on from them if there are.",
+        help="Keep checkpoints and a log in this folder or at this URL, and go on from them.",
     ),
 ]
 Config = Annotated[

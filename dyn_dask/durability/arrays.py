@@ -10,7 +10,7 @@ from typing import NamedTuple, TypedDict
 import numpy as np
 from numpy.lib import format as npy
 
-from dyn_dask.durability.disk import damaged, write_file
+from dyn_dask.durability.disk import Location, damaged, read_file, write_file
 from dyn_dask.errors import InputError
 from dyn_dask.parallel.arrays import Array
 
@@ -24,7 +24,7 @@ class ArrayEntry(TypedDict):
 Entries = dict[str, ArrayEntry]
 
 
-def write_arrays(folder: Path, stem: str, arrays: Mapping[str, Array]) -> Entries:
+def write_arrays(folder: Location, stem: str, arrays: Mapping[str, Array]) -> Entries:
     entries = {}
     for name, given in arrays.items():
         array, header = np.ascontiguousarray(given), io.BytesIO()
@@ -39,7 +39,7 @@ def write_arrays(folder: Path, stem: str, arrays: Mapping[str, Array]) -> Entrie
 class Stored(NamedTuple):
     """Some arrays on disk, for whichever process needs them."""
 
-    folder: Path
+    folder: Location
     entries: Entries
 
     def read(self) -> dict[str, Array]:
@@ -48,11 +48,11 @@ class Stored(NamedTuple):
     def _read(self, entry: ArrayEntry) -> Array:
         path = self.folder / Path(entry["file"]).name
         try:
-            content = np.fromfile(path, np.uint8)
+            content = read_file(path)
         except OSError as error:
             raise InputError(
-                f"{path} is missing from the save ({error.strerror}); restore it from a copy. On a "
-                "cluster, every worker must find the save under the same path"
+                f"{path} is missing from the save ({error.strerror or error}); restore it from a "
+                "copy. On a cluster, every worker must find the save under the same path"
             ) from None
         if len(content) != entry["bytes"]:
             raise damaged(path, f"it has {len(content):,} bytes, and not {entry['bytes']:,}")

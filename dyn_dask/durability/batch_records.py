@@ -2,12 +2,12 @@
 
 import struct
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from dyn_dask.durability.arrays import packed, unpacked
+from dyn_dask.durability.disk import Location
 from dyn_dask.durability.records import read_records
 from dyn_dask.store.batch import Batch
 
@@ -41,7 +41,7 @@ def decoded(payload: bytes) -> Batch:
     return Batch._of(ends, weight, on_vertex)
 
 
-def logged_batches(path: Path) -> Iterator[tuple[int, Batch, int]]:
+def logged_batches(path: Location) -> Iterator[tuple[int, Batch, int]]:
     """Each batch, after its version and before its end in the file."""
     for version, payload, end in read_records(path):
         yield version, decoded(payload), end

@@ -7,15 +7,20 @@ short leaves the one before it whole.
 import contextlib
 import json
 import re
-import shutil
 import uuid
 import zlib
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
 from dyn_dask import __version__
-from dyn_dask.durability.disk import damaged, replace_file, storing, sync_folder
+from dyn_dask.durability.disk import (
+    Location,
+    damaged,
+    remove_tree,
+    replace_file,
+    storing,
+    sync_folder,
+)
 from dyn_dask.errors import InputError
 
 FORMAT_VERSION = 1
@@ -26,7 +31,7 @@ Manifest = dict[str, Any]
 
 
 @contextlib.contextmanager
-def saving(folder: Path) -> Iterator[tuple[Path, Manifest]]:
+def saving(folder: Location) -> Iterator[tuple[Location, Manifest]]:
     """A folder for the parts, and a manifest to fill in. Together they replace the last save."""
     path, parts = folder / MANIFEST, folder / f"parts-{uuid.uuid4().hex}"
     with storing(folder):
@@ -43,15 +48,15 @@ def saving(folder: Path) -> Iterator[tuple[Path, Manifest]]:
     except BaseException:
         with contextlib.suppress(OSError):  # Ctrl-C may come once the manifest is in place.
             if not (path.exists() and parts.name.encode() in path.read_bytes()):
-                shutil.rmtree(parts)
+                remove_tree(parts)
         raise
     sync_folder(folder.parent)
     for item in folder.iterdir():
         if _PARTS.fullmatch(item.name) and item != parts:
-            shutil.rmtree(item, ignore_errors=True)
+            remove_tree(item)
 
 
-def read_manifest(folder: Path) -> Manifest:
+def read_manifest(folder: Location) -> Manifest:
     if not (folder / MANIFEST).is_file():
         problem = f"has no {MANIFEST}" if folder.exists() else "does not exist"
         raise InputError(f"{folder} {problem}; give a folder that Graph.save wrote")
@@ -61,14 +66,14 @@ def read_manifest(folder: Path) -> Manifest:
     return manifest
 
 
-def write_document(path: Path, format: str, content: Manifest) -> None:
+def write_document(path: Location, format: str, content: Manifest) -> None:
     """JSON that states its format and carries its own checksum."""
     head = {"format": format, "format_version": FORMAT_VERSION, "written_by": __version__}
     document = json.loads(json.dumps(head | content))
     replace_file(path, json.dumps(document | {"crc32": _checksum(document)}, indent=1).encode())
 
 
-def read_document(path: Path, format: str) -> Manifest:
+def read_document(path: Location, format: str) -> Manifest:
     try:
         document = json.loads(path.read_bytes())
     except (OSError, ValueError, RecursionError) as error:

@@ -2,17 +2,24 @@
 
 A crash can leave the last record short, or end the file in zeros. Such a torn tail is dropped. Any
 other fault is damage, and an error.
+
+A file at a URL cannot grow. There it is a folder with a file for each record, named after the
+record's offset, and an empty one which shows that the log was begun.
 """
 
+import contextlib
+import io
 import os
 import struct
 import threading
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import IO, Any, NamedTuple
+from typing import IO, Any, NamedTuple, Protocol
 
-from dyn_dask.durability.disk import damaged, storing, sync_folder
+from dyn_dask.durability.disk import Location, damaged, storing, sync_folder
+from dyn_dask.durability.remote import RemotePath
+from dyn_dask.errors import StorageError
 
 # The version that a record brings the graph to, its length and its checksum; then the checksum of
 # those three.
@@ -20,6 +27,8 @@ _HEAD, _CHECK = struct.Struct("<QQI"), struct.Struct("<I")
 _HEAD_BYTES = _HEAD.size + _CHECK.size
 # A record is safe from the death of the process at once, and from that of the machine after this.
 SYNC_SECONDS = 1.0
+_BEGUN = "begun"
+_FETCHED_AT_ONCE = 32
 
 
 class Record(NamedTuple):
@@ -28,20 +37,73 @@ class Record(NamedTuple):
     end: int  # In the file.
 
 
-def read_records(path: Path) -> Iterator[Record]:
-    with path.open("rb") as file:
-        while len(head := file.read(_HEAD_BYTES)) == _HEAD_BYTES:
-            version, length, crc = _HEAD.unpack_from(head)
-            start = file.tell() - _HEAD_BYTES
-            sound = _CHECK.unpack_from(head, _HEAD.size)[0] == zlib.crc32(head[: _HEAD.size])
-            payload = file.read(length) if sound else b""
-            if sound and len(payload) < length:
+class Appender(Protocol):
+    @property
+    def path(self) -> Location: ...
+    def append(self, version: int, *pieces: Any) -> None: ...
+    def sync(self) -> None: ...
+    def close(self) -> None: ...
+
+    def retract(self) -> None:
+        """Take back the last record."""
+
+
+def open_appender(
+    path: Location, length: int, sync_each: bool = False, confirm: Callable[[], None] = lambda: None
+) -> Appender:
+    """Cut a file of records to `length`. `confirm` raises if it is no longer this run's."""
+    if isinstance(path, RemotePath):
+        return RemoteAppender(path, length, confirm)
+    return FileAppender(path, length, sync_each)
+
+
+def length_of(path: Location) -> int:
+    if isinstance(path, RemotePath):
+        return sum(path.sizes().values())
+    return path.stat().st_size
+
+
+def read_records(path: Location) -> Iterator[Record]:
+    if isinstance(path, Path):
+        with path.open("rb") as file:
+            yield from _records_in(file, path, 0)
+        return
+    names, end = _segments(path), 0
+    for first in range(0, len(names), _FETCHED_AT_ONCE):
+        some = names[first : first + _FETCHED_AT_ONCE]
+        for name, content in zip(some, path.read_many(some), strict=True):
+            if int(name) != end:
+                raise damaged(path, f"the record at byte {end:,} is missing")
+            for record in _records_in(io.BytesIO(content), path, end):
+                end = record.end
+                yield record
+
+
+def _segments(path: RemotePath) -> list[str]:
+    return sorted(filter(str.isdecimal, path.sizes()))
+
+
+def _records_in(file: IO[bytes], path: Location, offset: int) -> Iterator[Record]:
+    while len(head := file.read(_HEAD_BYTES)) == _HEAD_BYTES:
+        version, length, crc = _HEAD.unpack_from(head)
+        start = file.tell() - _HEAD_BYTES
+        sound = _CHECK.unpack_from(head, _HEAD.size)[0] == zlib.crc32(head[: _HEAD.size])
+        payload = file.read(length) if sound else b""
+        if sound and len(payload) < length:
+            return
+        if not sound or zlib.crc32(payload) != crc:
+            if _never_written(file, start, file.tell()):
                 return
-            if not sound or zlib.crc32(payload) != crc:
-                if _never_written(file, start, file.tell()):
-                    return
-                raise damaged(path, f"the checksum of the record at byte {start:,} is wrong")
-            yield Record(version, payload, file.tell())
+            raise damaged(path, f"the checksum of the record at byte {offset + start:,} is wrong")
+        yield Record(version, payload, offset + file.tell())
+
+
+def _framed(version: int, pieces: tuple[Any, ...]) -> list[Any]:
+    crc = length = 0
+    for piece in pieces:
+        crc, length = zlib.crc32(piece, crc), length + len(piece)
+    head = _HEAD.pack(version, length, crc)
+    return [head + _CHECK.pack(zlib.crc32(head)), *pieces]
 
 
 def _never_written(file: IO[bytes], start: int, stop: int) -> bool:
@@ -52,9 +114,51 @@ def _never_written(file: IO[bytes], start: int, stop: int) -> bool:
     return zeros and first < stop
 
 
-class Appender:
-    """Appends to a file of records, after cutting it to `length`."""
+class RemoteAppender:
+    """Each record is stored by the time that `append` returns."""
 
+    def __init__(self, path: RemotePath, length: int, confirm: Callable[[], None]) -> None:
+        self.path, self._confirm = path, confirm
+        self._length = self._before = length
+        self._stray = False  # Whether a record that was taken back may still be there.
+        confirm()
+        with storing(path):
+            path.mkdir()
+            (path / _BEGUN).write_bytes(b"")
+            for name in reversed(_segments(path)):
+                if int(name) >= length:
+                    (path / name).unlink()
+
+    def append(self, version: int, *pieces: Any) -> None:
+        self._before, content = self._length, b"".join(_framed(version, pieces))
+        self._confirm()
+        with storing(self.path):
+            self._stray = True
+            self._next_file().write_bytes(content)
+        self._length, self._stray = self._length + len(content), False
+
+    def retract(self) -> None:
+        self._stray |= self._length != self._before
+        self._length = self._before
+        with contextlib.suppress(StorageError):  # The next record would replace it.
+            self.sync()
+
+    def sync(self) -> None:
+        if self._stray:
+            self._confirm()
+            with storing(self.path):
+                self._next_file().unlink()
+            self._stray = False
+
+    def close(self) -> None:
+        with contextlib.suppress(StorageError):
+            self.sync()
+
+    def _next_file(self) -> RemotePath:
+        return self.path / f"{self._length:020}"
+
+
+class FileAppender:
     def __init__(self, path: Path, length: int, sync_each: bool = False) -> None:
         self.path, self._sync_each = path, sync_each
         self._length = self._before = length
@@ -67,16 +171,12 @@ class Appender:
         sync_folder(path.parent)
 
     def append(self, version: int, *pieces: Any) -> None:
-        self._before = self._length
-        crc = length = 0
-        for piece in pieces:
-            crc, length = zlib.crc32(piece, crc), length + len(piece)
-        head = _HEAD.pack(version, length, crc)
+        self._before, framed = self._length, _framed(version, pieces)
         with storing(self.path):
             if self._fault:
                 raise self._fault
             try:
-                for piece in (head + _CHECK.pack(zlib.crc32(head)), *pieces):
+                for piece in framed:
                     while len(piece):
                         piece = piece[self._file.write(piece) :]
                 if self._sync_each:
@@ -84,14 +184,13 @@ class Appender:
             except BaseException:
                 self.retract()
                 raise
-        self._length += _HEAD_BYTES + length
+        self._length += sum(map(len, framed))
         if self._timer is None and not self._sync_each:
             self._timer = threading.Timer(SYNC_SECONDS, self._sync_now)
             self._timer.daemon = True
             self._timer.start()
 
     def retract(self) -> None:
-        """Take back the last record."""
         try:
             self._file.truncate(self._before)
             self._length = self._before

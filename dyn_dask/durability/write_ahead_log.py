@@ -6,14 +6,12 @@ import tempfile
 import weakref
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
-
-import locket
 
 from dyn_dask.durability.batch_records import logged_batches
-from dyn_dask.durability.disk import damaged, storing
+from dyn_dask.durability.disk import Location, damaged, remove_tree, storing
+from dyn_dask.durability.locks import FolderLock, lock_folder
 from dyn_dask.durability.manifest import MANIFEST, Manifest, read_document, write_document
-from dyn_dask.durability.records import Appender
+from dyn_dask.durability.records import Appender, length_of, open_appender
 from dyn_dask.errors import InputError
 from dyn_dask.store.batch import Batch
 
@@ -23,7 +21,7 @@ _CHECKPOINTS_KEPT = 2
 
 
 class WriteAheadLog:
-    save: Path
+    save: Location
     log: Appender
 
     def batches(self) -> Iterator[Batch]:
@@ -36,10 +34,10 @@ class WriteAheadLog:
 class AfterSave(WriteAheadLog):
     """A user's save, which is left alone. The log is a temporary file."""
 
-    def __init__(self, save: Path, temporary: str | None) -> None:
+    def __init__(self, save: Location, temporary: str | None) -> None:
         with storing(Path(temporary or tempfile.gettempdir())):
             folder = Path(tempfile.mkdtemp(prefix="dyn-dask-log-", dir=temporary))
-        self.save, self.log = save, Appender(folder / "log", 0)
+        self.save, self.log = save, open_appender(folder / "log", 0)
         self._discard = weakref.finalize(self, shutil.rmtree, folder, ignore_errors=True)
 
     def close(self) -> None:
@@ -50,16 +48,16 @@ class AfterSave(WriteAheadLog):
 class StateFolder(WriteAheadLog):
     """`checkpoint-V` is a save at version V, and `log-V` has the batches that follow it."""
 
-    def __init__(self, folder: Path, sync_each: bool = False) -> None:
+    def __init__(self, folder: Location, sync_each: bool = False) -> None:
         self.folder, self._sync_each = folder, sync_each
         # Whoever keeps records that go with the checkpoints makes them last in this call.
         self.before_checkpoint: Callable[[], None] = lambda: None
-        self._release: Callable[[], Any] = lambda: None
-        self._tail: tuple[Path, int] | None = None  # Where the last batch that was taken ends.
+        self._lock: FolderLock | None = None
+        self._tail: tuple[Location, int] | None = None  # Where the last batch that was taken ends.
         self._is_last = False
 
     @staticmethod
-    def is_at(folder: Path) -> bool:
+    def is_at(folder: Location) -> bool:
         return (folder / _JOB).is_file()
 
     def claim(self, job: Manifest | None) -> None:
@@ -70,20 +68,13 @@ class StateFolder(WriteAheadLog):
             names = {item.name for item in folder.iterdir()}
             if _JOB not in names and (MANIFEST in names or self._numbered("(checkpoint|log)")):
                 raise InputError(f"{folder} has no {_JOB}, so it is no state folder; give another")
-            lock = locket.lock_file(str(folder.resolve() / "lock"), timeout=0)
-            try:
-                lock.acquire()
-            except locket.LockError:
-                raise InputError(
-                    f"{folder} is in use by another run; wait for that, or give another folder"
-                ) from None
-        self._release = weakref.finalize(self, lock.release)
+            self._lock = lock_folder(folder)
         if self._has_begun():
             self._compare(job)
         else:
             write_document(folder / _JOB, _JOB_FORMAT, {"job": job or {}})
 
-    def latest(self) -> Path | None:
+    def latest(self) -> Location | None:
         """The last checkpoint that was finished."""
         done = [path for path in self._numbered("checkpoint") if (path / MANIFEST).exists()]
         if done:
@@ -103,7 +94,7 @@ class StateFolder(WriteAheadLog):
                 for logged, batch, end in logged_batches(path):
                     if logged != (version := version + 1):
                         raise damaged(path, f"it has version {logged} in place of {version}")
-                    self._is_last = path == logs[-1] and end == path.stat().st_size
+                    self._is_last = path == logs[-1] and end == length_of(path)
                     yield batch
                     self._tail = path, end
             except InputError as error:
@@ -115,15 +106,22 @@ class StateFolder(WriteAheadLog):
     def reopen(self) -> None:
         """Go on with the log, after the last of `batches` that was taken."""
         assert self._tail
-        self.log = Appender(*self._tail, self._sync_each)
+        self.log = self.appender(*self._tail, self._sync_each)
 
-    def checkpoint(self, version: int, write: Callable[[Path], object]) -> None:
+    def appender(self, path: Location, length: int, sync_each: bool = False) -> Appender:
+        """For a file of records in this folder, which has been claimed."""
+        assert self._lock
+        return open_appender(path, length, sync_each, self._lock.confirm)
+
+    def checkpoint(self, version: int, write: Callable[[Location], object]) -> None:
+        assert self._lock
+        self._lock.confirm()
         self.before_checkpoint()
         path, old = self._path("log", version), getattr(self, "log", None)
         if old is None or old.path != path:  # The log comes first, so that a missing one is damage.
             if old:
                 old.sync()
-            self.log = Appender(path, 0, self._sync_each)
+            self.log = self.appender(path, 0, self._sync_each)
             if old:
                 old.close()
         write(self._path("checkpoint", version))
@@ -132,7 +130,7 @@ class StateFolder(WriteAheadLog):
 
     def advice(self) -> str:
         """What to do if the last checkpoint is damaged."""
-        older = [path for path in self._numbered("checkpoint") if path < self.save]
+        older = [path for path in self._numbered("checkpoint") if path.name < self.save.name]
         return (
             f", or delete {self.save} to go on from {older[-1].name} and the log" if older else ""
         )
@@ -140,10 +138,11 @@ class StateFolder(WriteAheadLog):
     def close(self) -> None:
         if hasattr(self, "log"):
             self.log.close()
-        self._release()
+        if self._lock:
+            self._lock.release()
 
     def _has_begun(self) -> bool:
-        return self.latest() is not None or any(p.stat().st_size for p in self._numbered("log"))
+        return self.latest() is not None or any(map(length_of, self._numbered("log")))
 
     def _compare(self, job: Manifest | None) -> None:
         before = read_document(self.folder / _JOB, _JOB_FORMAT)["job"]
@@ -166,17 +165,18 @@ class StateFolder(WriteAheadLog):
         with storing(self.folder):
             for path in set(checkpoints) - set(kept):
                 (path / MANIFEST).unlink(missing_ok=True)
-                shutil.rmtree(path, ignore_errors=True)
+                remove_tree(path)
             for path in self._numbered("log"):
                 if _version_of(path) < _version_of(kept[0]):
-                    path.unlink()
+                    remove_tree(path)
 
-    def _path(self, kind: str, version: int) -> Path:
+    def _path(self, kind: str, version: int) -> Location:
         return self.folder / f"{kind}-{version:012}"
 
-    def _numbered(self, kind: str) -> list[Path]:
-        return sorted(p for p in self.folder.iterdir() if re.fullmatch(rf"{kind}-\d{{12}}", p.name))
+    def _numbered(self, kind: str) -> list[Location]:
+        found = (p for p in self.folder.iterdir() if re.fullmatch(rf"{kind}-\d{{12}}", p.name))
+        return sorted(found, key=lambda path: path.name)
 
 
-def _version_of(path: Path) -> int:
+def _version_of(path: Location) -> int:
     return int(path.name.rpartition("-")[2])

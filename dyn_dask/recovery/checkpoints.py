@@ -3,9 +3,9 @@
 import itertools
 import time
 import weakref
-from pathlib import Path
 
 from dyn_dask.durability.batch_records import encoded
+from dyn_dask.durability.disk import Location
 from dyn_dask.durability.manifest import read_manifest
 from dyn_dask.durability.write_ahead_log import AfterSave, StateFolder, WriteAheadLog
 from dyn_dask.engines.coordinator import Coordinator
@@ -65,7 +65,7 @@ class CheckpointManager:
         if self._parts and not (self._work or self._since):
             return
 
-        def write(folder: Path) -> None:
+        def write(folder: Location) -> None:
             self._parts = saving.save(self._core, folder)["parts"]
             self._since, self._work = {}, 0.0
 
@@ -116,7 +116,7 @@ class CheckpointManager:
         return twin.engine
 
 
-def keep_after_save(core: Coordinator, save: Path, parts: str) -> None:
+def keep_after_save(core: Coordinator, save: Location, parts: str) -> None:
     """Let a cluster fall back on a user's save, unless it has a state folder."""
     if core.config.client and not (core.checkpoints and core.checkpoints.takes_checkpoints):
         import dask.config

@@ -6,13 +6,12 @@ property as the arrays that every shard holds alike.
 
 from collections.abc import Mapping
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from dyn_dask.durability.arrays import Entries, Stored, packed, unpacked, write_arrays
-from dyn_dask.durability.disk import damaged
+from dyn_dask.durability.disk import Location, damaged
 from dyn_dask.durability.manifest import Manifest, saving
 from dyn_dask.engines.coordinator import Coordinator
 from dyn_dask.engines.engine import GraphSource
@@ -29,7 +28,7 @@ from dyn_dask.store.loading import DISTINCT
 from dyn_dask.store.vertices import Vertices
 
 
-def save(core: Coordinator, folder: Path) -> Manifest:
+def save(core: Coordinator, folder: Location) -> Manifest:
     with saving(folder) as (parts, manifest):
         shards = core.engine.each(_write_shard, parts, list(core.properties))
         size, _, arrays = shards[0]
@@ -51,10 +50,12 @@ def save(core: Coordinator, folder: Path) -> Manifest:
                 for (name, prop), entries in zip(core.properties.items(), arrays, strict=True)
             ],
         }
+        stored = {item.name for item in parts.iterdir()}
         for entries in (*manifest["edges"], *arrays):
-            for entry in entries.values():
-                if not (parts / entry["file"]).exists():
-                    raise StorageError(f"the workers do not share {folder}; save to a shared disk")
+            if any(entry["file"] not in stored for entry in entries.values()):
+                raise StorageError(
+                    f"the workers do not share {folder}; save to a shared disk, or to a URL"
+                )
     return manifest
 
 
@@ -87,7 +88,10 @@ def properties_for(manifest: Manifest, given: Mapping[str, Property]) -> dict[st
 
 
 def restore(
-    folder: Path, manifest: Manifest, properties: Mapping[str, Property], config: ExecutionConfig
+    folder: Location,
+    manifest: Manifest,
+    properties: Mapping[str, Property],
+    config: ExecutionConfig,
 ) -> Coordinator:
     """The saved graph, with those of its properties that are given."""
     parts = folder / manifest["parts"]
@@ -133,7 +137,7 @@ def _description(prop: Property) -> Manifest:
 # These run where the shards are.
 
 
-def _write_shard(shard: Shard, parts: Path, names: list[str]) -> tuple[int, Any, list[Entries]]:
+def _write_shard(shard: Shard, parts: Location, names: list[str]) -> tuple[int, Any, list[Entries]]:
     store, edges, properties = shard.store, [], []
     for number, (source, target, weight) in enumerate(store.on_host().edges()):
         if len(source):

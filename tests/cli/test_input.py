@@ -87,7 +87,7 @@ def test_urls_as_outputs(run, tmp_path):
     run("generate graph --scale 3 --out memory://cli/made.csv")
     assert len(fsspec.filesystem("memory").ls("cli")) == 2
     assert "is an input" in run("convert memory://cli/made.csv memory://cli/made.csv", 2)
-    assert "not at a URL" in run(f"{RUN} --state memory://cli/state", 2)
+    assert "cannot hold a save" in run(f"{RUN} --state zip://cli/state", 2)
     assert "cannot be written as .xlsx" in run("generate graph --scale 3 --out g.xlsx", 2)
     assert not list(tmp_path.glob("memory*"))
 

@@ -27,7 +27,7 @@ def arm(rng):
     """The signal tells where it died: in a record, or in a checkpoint."""
     in_record = rng.random() < 0.5
     steps = itertools.count(rng.randrange(12 if in_record else 150), -1)
-    append = records.Appender.append
+    append = records.FileAppender.append
 
     def torn(self, *args):
         append(self, *args)
@@ -41,7 +41,7 @@ def arm(rng):
         )
 
     if in_record:
-        records.Appender.append = torn
+        records.FileAppender.append = torn
     else:
         os.fsync, os.replace, os.unlink = map(fatal, (os.fsync, os.replace, os.unlink))
 

@@ -43,7 +43,7 @@ def replay(
     emit_changes: options.EmitChanges = False,
     plot: options.Plot = None,
     verify: options.Verify = False,
-    state: options.StateRecovery = None,
+    state: options.State = None,
     config: options.Config = None,
     threads: options.Threads = None,
     workers: options.Workers = None,

@@ -52,7 +52,7 @@ def run(
     ] = False,
     plot: options.Plot = None,
     verify: options.Verify = False,
-    state: options.StateRecovery = None,
+    state: options.State = None,
     config: options.Config = None,
     threads: options.Threads = None,
     workers: options.Workers = None,

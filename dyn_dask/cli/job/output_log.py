@@ -8,7 +8,6 @@ import json
 import struct
 import zlib
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import pyarrow as pa
@@ -16,7 +15,8 @@ import pyarrow as pa
 from dyn_dask.cli.terminal import to_json
 from dyn_dask.durability.arrays import packed
 from dyn_dask.durability.disk import damaged
-from dyn_dask.durability.records import Appender, read_records
+from dyn_dask.durability.records import read_records
+from dyn_dask.durability.write_ahead_log import StateFolder
 from dyn_dask.errors import InputError
 from dyn_dask.formats.files import File
 from dyn_dask.store.batch import Batch
@@ -47,9 +47,9 @@ class OutputRecord(NamedTuple):
 
 
 class OutputLog:
-    def __init__(self, folder: Path, version: int) -> None:
+    def __init__(self, state: StateFolder, version: int) -> None:
         """Drops what lies beyond the checkpoint at `version`."""
-        self._path, self.position = folder / "ledger", Position()
+        self._path, self.position = state.folder / "ledger", Position()
         length = found = 0
         for record in read_records(self._path) if version and self._path.exists() else ():
             if (found := record.version) == version:
@@ -60,7 +60,7 @@ class OutputLog:
             raise damaged(
                 self._path, f"it ends at version {found}, and the checkpoint is {version}"
             )
-        self._records = Appender(self._path, length)
+        self._records = state.appender(self._path, length)
         self.sync, self.close = self._records.sync, self._records.close
 
     def append(self, batch: Batch, entry: OutputRecord) -> None:

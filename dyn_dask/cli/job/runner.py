@@ -4,7 +4,6 @@ import contextlib
 import signal
 import threading
 import time
-from pathlib import Path
 from typing import Any
 
 from dyn_dask.api.graph import Graph
@@ -30,16 +29,15 @@ class Job:
         strategy: str,
         verify: bool,
         outputs: Outputs,
-        state: Path | None,
+        state: str | None,
     ) -> None:
         check_choice("--strategy", strategy, STRATEGIES)
         self._feed, self._tracking, self._strategy, self._verify = feed, tracking, strategy, verify
-        self._outputs, self._state = outputs, state and StateRecovery(state)
+        self._outputs, self._state = outputs, None if state is None else StateRecovery(state)
         outputs.prepare(feed, tracking.names, resumable=state is not None)
         self._output_log: OutputLog | None = None
-        self._turn = (
-            threading.Lock()
-        )  # Held from the start of a batch until it is in the output log.
+        # Held from the start of a batch until it is in the output log.
+        self._turn = threading.Lock()
         self._ending = False
 
     def run(self, flags: ExecutionFlags) -> None:
@@ -81,7 +79,7 @@ class Job:
         stack: contextlib.ExitStack,
     ) -> None:
         """Bring the graph, the output log and the input to where the last run stopped."""
-        self._output_log = output_log = OutputLog(state.folder.folder, graph.version)
+        self._output_log = output_log = OutputLog(state.folder, graph.version)
         stack.callback(output_log.close)
         state.folder.before_checkpoint = output_log.sync
         if resumed:

@@ -14,7 +14,7 @@ def cuda_cluster(n_workers: int, **options: Any) -> Any:
     if (count := gpu.cupy().cuda.runtime.getDeviceCount()) < n_workers:
         raise DeviceError(f"{n_workers} workers need a GPU each, and there are {count}")
     # A shard cannot be spilled, so dask-cuda has no memory to manage.
-    return cluster(n_workers=n_workers, device_memory_limit=0, **options)
+    return cluster(n_workers=n_workers, device_memory_limit="auto", **options)
 
 
 def check_workers(group: WorkerGroup) -> None:
