@@ -104,4 +104,5 @@ def flattened(settings, prefix=""):
 def test_dask_knows_the_workers_settings(name):
     settings = flattened(yaml.safe_load((ROOT / "workers" / name).read_text()))
     assert settings.pop("dyn-dask.threads") in (None, 2)
+    assert settings.pop("dyn-dask.exchange.ports", None) is None
     assert [key for key in settings if dask.config.get(key, "unknown") == "unknown"] == []

@@ -3,6 +3,9 @@ dyn-dask:
   # The threads of a shard's kernels. By default the workers of a node divide its cores. Dask's own
   # threads run one task of a shard at a time, so one is enough.
   threads: null
+  exchange:
+    # Where the other workers connect to this one, such as "9000:9015". By default any free port.
+    ports: null
 
 distributed:
   worker:

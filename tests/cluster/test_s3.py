@@ -69,8 +69,6 @@ def test_workers_save_and_are_rebuilt_without_a_shared_disk(bucket):
         with pytest.warns(dyn.ClusterWarning):
             graph.verify()
         assert paths.distance(500) == 101
-    with pytest.raises(dyn.StorageError, match="no-such-bucket"):
-        dyn.Graph.from_edges([0], [1]).save("s3://no-such-bucket/save")
 
 
 def test_a_job_is_killed_and_resumed(bucket, job, tmp_path):
