@@ -15,6 +15,7 @@ QUICK = ("speed", "durability")
 FULL = (
     *QUICK,
     *("engine", "workloads", "strategies", "cliffs", "peers", "experiments", "scale_out"),
+    "shares",
     *("communities", "temporal", "creep", "soak", "gpu"),
 )
 _PEERS = Path(".venv-peers/bin/python")

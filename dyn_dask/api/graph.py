@@ -242,6 +242,11 @@ class Graph:
             from dyn_dask.formats.changes import as_batch
 
             batch = as_batch(batch, self._core.engine.client)
+        if self._core.engine.client is not None:
+            from dyn_dask.recovery.resharding import follow_workers
+
+            with self._core.reading():
+                follow_workers(self._core)
         return self._core.apply(batch, strategy)
 
     def verify(self) -> None:

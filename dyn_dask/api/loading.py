@@ -131,7 +131,7 @@ class StateRecovery:
             if self._parts:
                 self.folder.reopen()
             checkpoints = CheckpointManager(graph._core, self.folder, self._parts, self._cost)
-            checkpoints.applied(self._replayed)
+            checkpoints.replayed(self._replayed)
             if not self._parts:
                 checkpoints.checkpoint()
 

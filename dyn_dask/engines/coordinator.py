@@ -19,10 +19,13 @@ from dyn_dask.engines.dataframes import dask_frame
 from dyn_dask.engines.engine import Engine, GraphSource, Outcomes
 from dyn_dask.engines.execution import ExecutionConfig, check_supported
 from dyn_dask.engines.local import LocalEngine
+from dyn_dask.engines.results import joined_rows, restore
 from dyn_dask.engines.shard import STORE, Shard
 from dyn_dask.errors import ClusterError, DynDaskError, InputError, VerificationError, check_choice
+from dyn_dask.parallel.arrays import Array
 from dyn_dask.properties.framework.property import Property
-from dyn_dask.properties.framework.state import RECOMPUTE, UPDATE, UpdateBudget
+from dyn_dask.properties.framework.rows import Rows
+from dyn_dask.properties.framework.state import RECOMPUTE, UPDATE, UpdateBudget, UpdateStats
 from dyn_dask.properties.framework.steps import EXCHANGE_SECONDS
 from dyn_dask.report import PropertyReport, Report
 from dyn_dask.store.batch import Batch
@@ -66,7 +69,6 @@ class Coordinator:
         self.checkpoints: Checkpoints | None = None
         self.properties: dict[str, Property] = {}
         self._cost_models: dict[str, CostModel] = {}
-        engine.tracked = self.properties.keys()
         self.lock = threading.RLock()
         self.closed = False
         self._damage: BaseException | None = None
@@ -108,6 +110,19 @@ class Coordinator:
     def ask(self, name: str, question: Callable[..., Any], *args: Any) -> Any:
         return self.engine.one(None, Shard.ask, name, question, *args)
 
+    def ask_all(self, name: str, question: Callable[..., Any], *args: Any) -> list[Any]:
+        return self.engine.each(Shard.ask, name, question, *args)
+
+    def consult(self, name: str, query: Callable[..., Any], *args: Any) -> list[Any]:
+        return [shard[name].value for shard in self.engine.run(Shard.consult, name, query, *args)]
+
+    def values(self, name: str, column: str, vertices: Array) -> Array:
+        return self.engine.at_owners(vertices, Shard.values, name, column)
+
+    def rows(self, name: str, most: int | None = None) -> Rows:
+        rows = joined_rows(self.engine.each(Shard.rows, name, most))
+        return {key: column[:most] for key, column in rows.items()}
+
     def dask_frame(self, frame: Callable[..., Any], method: Callable[..., Any], *args: Any) -> Any:
         """A `dask.dataframe` of `frame(labels, method(shard, *args))` for each shard."""
         engine, label = self.engine, self.vertices.label
@@ -116,7 +131,7 @@ class Coordinator:
         )
 
     def dask_rows(self, name: str, frame: Callable[..., Any]) -> Any:
-        return self.dask_frame(frame, Shard.share_of_rows, name)
+        return self.dask_frame(frame, Shard.rows, name)
 
     def negative_edge(self) -> tuple[int, int, float] | None:
         edges = filter(None, self.engine.each(Shard.negative_edge))
@@ -124,15 +139,15 @@ class Coordinator:
         return min(edges, key=lambda edge: (edge[2], edge[0]), default=None)
 
     def changed_rows(self, name: str) -> Any:
-        return self.engine.one(None, Shard.changed_rows, name)
+        return joined_rows(self.engine.each(Shard.changed_rows, name))
 
     def scratch_seconds(self, name: str) -> float:
         return self._cost_models[name].scratch_seconds(self._sizes()[1])
 
     def track(
-        self, prop: Property, name: str, start: tuple[Any, ...] = (Shard.track,), seconds: float = 0
+        self, prop: Property, name: str, saved: Rows | None = None, seconds: float = 0
     ) -> None:
-        """`start` may restore a property, which from scratch has taken `seconds`."""
+        """Compute a property, or restore it if it was `saved` and had then taken `seconds`."""
         with self.reading():
             if not isinstance(name, str) or name == STORE:
                 raise InputError(f"name is {name!r}; give a non-empty string")
@@ -144,7 +159,10 @@ class Coordinator:
             make = prop._plan(self)
             prop._admit_graph(self)
             try:
-                outcomes = self.engine.run(start[0], name, make, *start[1:])
+                if saved is None:
+                    outcomes = self.engine.run(Shard.track, name, make)
+                else:
+                    outcomes = restore(self.engine, name, make, saved)
             except BaseException:
                 with contextlib.suppress(ClusterError):
                     self.engine.untrack(name)
@@ -216,8 +234,9 @@ class Coordinator:
                 checkpoints.applied(time.perf_counter() - started)
             properties = {}
             for name, cost_model in self._cost_models.items():
-                properties[name] = _property_report(outcomes, name)
-                cost_model.learn(outcomes[0][name].value, _cost(outcomes, name), *self._sizes())
+                stats = outcomes[0][name].value if len(outcomes) == 1 else _summed(outcomes, name)
+                properties[name] = _property_report(outcomes, name, stats)
+                cost_model.learn(stats, _cost(outcomes, name), *self._sizes())
             report = Report(
                 self.version,
                 inserted,
@@ -306,8 +325,14 @@ def _cost(outcomes: Outcomes, name: str) -> float:
     return slowest + EXCHANGE_SECONDS * outcomes[0][name].exchanges
 
 
-def _property_report(outcomes: Outcomes, name: str) -> PropertyReport:
-    stats, seconds, exchanges = outcomes[0][name]
+def _summed(outcomes: Outcomes, name: str) -> UpdateStats:
+    each = [shard[name].value for shard in outcomes]
+    affected, changed = sum(stats.affected for stats in each), sum(stats.changed for stats in each)
+    return each[0]._replace(affected=affected, changed=changed)
+
+
+def _property_report(outcomes: Outcomes, name: str, stats: UpdateStats) -> PropertyReport:
+    _, seconds, exchanges = outcomes[0][name]
     strategy, affected, changed, rounds = stats[:4]
     if len(outcomes) > 1:
         rounds, seconds = exchanges, max(shard[name].seconds for shard in outcomes)

@@ -1,10 +1,11 @@
 """What a graph needs of the place where its shards live."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple, Self, TypeVar
 
 from dyn_dask.engines.shard import Shard
+from dyn_dask.parallel.arrays import Array
 from dyn_dask.properties.framework.rows import Rows
 from dyn_dask.properties.framework.state import UpdateBudget
 from dyn_dask.properties.framework.steps import Finished, Steps
@@ -27,35 +28,27 @@ class GraphSource(NamedTuple):
     text_ids: bool = False  # Whether integer labels are to become text in any case.
 
 
-class Remains(NamedTuple):
-    """What is left of a graph that has lost a worker."""
-
-    shunned: frozenset[str] = frozenset()  # Workers that Dask still lists, but that do not answer.
-    size: int = 0  # The number of ids that the values cover.
-    values: dict[str, Rows] | None = None  # Of each property, unless no shard has survived.
-
-    def prospect(self) -> str:
-        if self.values is not None:
-            return "the graph is being rebuilt on the workers that are left"
-        return (
-            "the graph is being rebuilt from its save alone, so ids and ties may come out another "
-            "way without changes() saying so; read any copy of the results anew"
-        )
-
-
 class Engine(ABC):
     """Calls `Shard`'s methods where the shards are. It knows no property and no label."""
 
     client: Any = None  # The Dask client, if there is one.
     listed_edges = 0  # The edges that were loaded, before their repeats were merged.
-    # Gives an engine with the same shards, in case a worker is lost.
-    rebuild: Callable[[Remains], "Engine"] | None = None
-    tracked: Collection[str] = ()  # The names of the properties that are whole on every shard.
+    # Gives an engine with the same shards, in case a worker is lost. It shuns the given workers.
+    rebuild: Callable[[frozenset[str]], "Engine"] | None = None
+    # The properties whose changed rows a batch is to bring back from a cluster, and those rows.
+    logged: tuple[str, ...] = ()
+    changed_rows: dict[str, list[Rows]]
     lost_workers = 0  # Since the last report.
 
     @abstractmethod
     def run(self, start: Callable[..., dict[str, Steps[Any]]], *args: Any) -> Outcomes:
         """Run the steps `start(shard, *args)` to their end, on all shards together."""
+
+    @abstractmethod
+    def run_each(
+        self, start: Callable[..., dict[str, Steps[Any]]], args: Iterable[tuple[Any, ...]]
+    ) -> Outcomes:
+        """The same with other `args` for each shard. It does not survive the loss of one."""
 
     @abstractmethod
     def apply(
@@ -90,6 +83,10 @@ class Engine(ABC):
     @abstractmethod
     def one(self, v: int | None, method: Callable[..., Result], *args: Any) -> Result:
         """`method(shard, *args)` for the shard that owns `v`, or for any."""
+
+    @abstractmethod
+    def at_owners(self, vertices: Array, method: Callable[..., Array], *args: Any) -> Array:
+        """`method(shard, its vertices, *args)` for their owners, as a value for each vertex."""
 
     @abstractmethod
     def copy(self) -> Self: ...

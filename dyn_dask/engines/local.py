@@ -1,7 +1,7 @@
 """The local engine: one shard, in this process."""
 
 import copy
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, Self
 
@@ -12,10 +12,10 @@ from dyn_dask.engines.execution import ExecutionConfig
 from dyn_dask.engines.numbering import distinct, encode, label_columns, repeated_edge
 from dyn_dask.engines.shard import Shard
 from dyn_dask.parallel import gpu
+from dyn_dask.parallel.arrays import Array
 from dyn_dask.parallel.team import Team, available_cores
 from dyn_dask.properties.framework.state import UpdateBudget
 from dyn_dask.properties.framework.steps import Steps, run_local
-from dyn_dask.store.base import Placement
 from dyn_dask.store.columns import LabelledEdges
 from dyn_dask.store.edits import NO_EDGES, Edges, VertexChanges, concatenate, in_order
 from dyn_dask.store.store import DuplicateEdgeError, Store
@@ -52,7 +52,6 @@ class LocalEngine(Engine):
                 directed=graph_source.directed,
                 duplicates=graph_source.duplicates,
                 team=team,
-                placement=Placement(),
             )
         except DuplicateEdgeError as error:
             u, v = map(vertices.name, error.args)
@@ -67,13 +66,21 @@ class LocalEngine(Engine):
             finished[name] = run_local(steps)
         return [finished]
 
+    def run_each(
+        self, start: Callable[..., dict[str, Steps[Any]]], args: Iterable[tuple[Any, ...]]
+    ) -> Outcomes:
+        (given,) = args
+        return self.run(start, *given)
+
     def apply(
         self, batch: int, resolved: ResolvedBatch, budgets: dict[str, UpdateBudget]
     ) -> Outcomes:
         self.shard.begin(batch, resolved.vertices)
         if resolved.position is None:
             return self.run(Shard.apply, resolved.edges, None, budgets)
-        events = in_order([resolved.events(), self.shard.store.dropped_edges()])
+        events = in_order(
+            [resolved.events(), self.shard.store.dropped_edges(*resolved.vertices[3:])]
+        )
         return self.run(Shard.apply, Edges(*events[:3]), events.position, budgets)
 
     def undo(self, batch: int, vertices: VertexChanges) -> None:
@@ -89,6 +96,9 @@ class LocalEngine(Engine):
 
     def one(self, v: int | None, method: Callable[..., Result], *args: Any) -> Result:
         return method(self.shard, *args)
+
+    def at_owners(self, vertices: Array, method: Callable[..., Array], *args: Any) -> Array:
+        return method(self.shard, vertices, *args)
 
     def copy(self) -> Self:
         return type(self)(copy.deepcopy(self.shard))

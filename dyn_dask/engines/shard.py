@@ -1,4 +1,7 @@
-"""A shard: a store, and each tracked property's state for it. Every engine runs these methods."""
+"""A shard: a store, and each tracked property's state for it. Every engine runs these methods.
+
+They take and give global ids. The store and the states work in local ones.
+"""
 
 from collections.abc import Callable
 from enum import StrEnum
@@ -8,11 +11,12 @@ import numpy as np
 
 from dyn_dask.parallel.arrays import Array, for_kernels
 from dyn_dask.properties.framework.rows import Rows
-from dyn_dask.properties.framework.state import State, UpdateBudget
+from dyn_dask.properties.framework.shares import SavedLayout, SavedShare, share_of
+from dyn_dask.properties.framework.state import Fault, State, UpdateBudget, UpdateStats
 from dyn_dask.properties.framework.steps import Steps, at_once
 from dyn_dask.store.audit import Audit, audit
 from dyn_dask.store.base import BaseStore
-from dyn_dask.store.edits import Edges, VertexChanges, concatenate, take
+from dyn_dask.store.edits import ABSENT, NO_VERTEX, Edges, VertexChanges, concatenate, take
 from dyn_dask.store.store import Store
 
 
@@ -23,7 +27,6 @@ class Reserved(StrEnum):
 
 
 STORE = Reserved.STORE
-_CHANGES = "changes-"
 
 
 class Shard:
@@ -37,7 +40,7 @@ class Shard:
         self.states: dict[str, State] = {}
         # The `changed_rows` of restored properties, until the next batch.
         self._recalled: dict[str, Rows] = {}
-        self.open_batch: int | None = None  # The one whose journals are open.
+        self._batch: int | None = None  # The one whose journals are open.
 
     # These return steps, which an engine runs on every shard together.
 
@@ -45,21 +48,21 @@ class Shard:
         self.states[name] = make(self.store)
         return {name: self.states[name].compute()}
 
-    def restore(
-        self, name: str, make: Callable[[Any], State], saved: Rows
-    ) -> dict[str, Steps[Any]]:
-        self.states[name] = state = make(self.store)
-        state.restore({key: for_kernels(array) for key, array in saved.items()})
-        changes = (key for key in saved if key.startswith(_CHANGES))
-        self._recalled[name] = {key.removeprefix(_CHANGES): saved[key] for key in changes}
-        return {name: at_once(None)}
+    def restore(self, name: str, saved: Rows, changes: Rows) -> dict[str, Steps[Any]]:
+        """`prepare` comes first. The first shard keeps all the `changes`."""
+        state, saved = self.states[name], {key: for_kernels(a) for key, a in saved.items()}
+        for key in saved.keys() & state.saved_layout().of_vertices:
+            saved[key] = self.store.to_local(saved[key])
+        state.restore(saved)
+        self._recalled[name] = changes
+        return {name: state.restored()}
 
     def apply(
         self, events: Edges, position: Array | None, budgets: dict[str, UpdateBudget]
     ) -> dict[str, Steps[Any]]:
         """Change the store, and then bring each property up to date. `begin` comes first.
 
-        `position` is each event's place in the batch, if that is not simply its row.
+        Both are in local ids. `position` is each event's place in the batch, if not simply its row.
         """
         counts = self.store.apply(events)
         if counts.ignored:
@@ -68,24 +71,28 @@ class Shard:
             counts = counts._replace(ignored_at=rows if position is None else position[rows])
         steps: dict[str, Steps[Any]] = {STORE: at_once(counts)}
         for name, state in self.states.items():
-            steps[name] = state.follow(budgets[name])
+            alone = self.store.ids is None
+            steps[name] = state.follow(budgets[name]) if alone else _follow(state, budgets[name])
         return steps
 
     def verify(self) -> dict[str, Steps[Any]]:
-        return {name: state.verify() for name, state in self.states.items()}
+        return {name: self._verify(state) for name, state in self.states.items()}
+
+    def consult(self, name: str, query: Callable[..., Any], *args: Any) -> dict[str, Steps[Any]]:
+        return {name: query(self.states[name], *args)}
 
     # These need no other shard.
 
     def begin(self, batch: int, vertices: VertexChanges) -> None:
-        self.open_batch, self._recalled = None, {}
+        self._batch, self._recalled = None, {}
         self.store.begin(vertices)
         for state in self.states.values():
             state.begin()
-        self.open_batch = batch
+        self._batch = batch
 
     def undo(self, batch: int, vertices: VertexChanges) -> None:
         """Take back a batch that failed, however far it came on this shard."""
-        if self.open_batch != batch:
+        if self._batch != batch:
             self.begin(batch, vertices)
         for state in self.states.values():
             state.undo()
@@ -95,33 +102,39 @@ class Shard:
         self.states.pop(name, None)
         self._recalled.pop(name, None)
 
+    def prepare(self, name: str, make: Callable[[Any], State]) -> tuple[SavedLayout, Array] | None:
+        """Make a state to restore. One shard of several says what it needs of the saved arrays."""
+        self.states[name] = state = make(self.store)
+        if self.store.ids is None:
+            return None
+        return state.saved_layout(), self.store.to_global(np.arange(self.store.size))
+
+    def saved(self, name: str) -> Rows | SavedShare:
+        state = self.states[name]
+        if self.store.ids is None:
+            return state.saved()
+        return share_of(self.store, state.saved_layout(), state.saved())
+
+    def rows(self, name: str, most: int | None = None) -> Rows:
+        rows = self.states[name].rows()
+        return self._exported(name, rows if most is None else _first(rows, most))
+
     def changed_rows(self, name: str) -> Rows:
         if name in self._recalled:
-            return {key: column.copy() for key, column in self._recalled[name].items()}
-        return self.states[name].changed_rows()
+            return _first(self._recalled[name], None)
+        return self._exported(name, self.states[name].changed_rows())
 
-    def saved(self, name: str) -> Rows | None:
-        """`snapshot`, for which the first shard speaks for all."""
-        return None if self.store.shard else self.snapshot(name)
-
-    def snapshot(self, name: str) -> Rows:
-        """What `restore` takes."""
-        changes = {_CHANGES + key: column for key, column in self.changed_rows(name).items()}
-        return self.states[name].saved() | changes
+    def values(self, vertices: Array, name: str, column: str) -> Array:
+        return self.states[name].values(column, self.store.to_local(vertices))
 
     def ask(self, name: str, question: Callable[..., Any], *args: Any) -> Any:
         return question(self.states[name], *args)
-
-    def share_of_rows(self, name: str) -> Rows:
-        """Every shard has all the rows of a property, in one order. This is its run of them."""
-        columns, store = self.states[name].rows().items(), self.store
-        return {key: np.array_split(c, store.shards)[store.shard].copy() for key, c in columns}
 
     def audit(self) -> Audit:
         return audit(self.store.on_host())
 
     def edges(self) -> Edges:
-        return concatenate(list(self.store.on_host().edges()))
+        return self.store.global_edges(concatenate(list(self.store.on_host().edges())))
 
     def count_edges(self) -> int:
         return self.store.count_edges()
@@ -131,14 +144,22 @@ class Shard:
         return self.store.count_edges(), self._loaded_with_weights
 
     def negative_edge(self) -> tuple[int, int, float] | None:
-        return self.store.negative_edge()
+        if (edge := self.store.negative_edge()) is None:
+            return None
+        u, v = self.store.to_global(np.array(edge[:2])).tolist()
+        return (u, v, edge[2]) if self.store.directed else (min(u, v), max(u, v), edge[2])
 
     def has_edge(self, u: int, v: int) -> bool:
-        return self.store.has_edge(u, v)
+        return not np.isnan(self.weights(*np.array([[u], [v]], np.int32))[0])
 
     def weights(self, source: Array, target: Array) -> Array:
         """The weights of these edges, or ABSENT where this shard has no such edge."""
-        return self.store.weights(for_kernels(source), for_kernels(target))
+        source, target = (for_kernels(self.store.to_local(ends)) for ends in (source, target))
+        if self.store.ids is None:
+            return self.store.weights(source, target)
+        known, weights = (source != NO_VERTEX) & (target != NO_VERTEX), np.full(len(source), ABSENT)
+        weights[known] = self.store.weights(source[known], target[known])
+        return weights
 
     def nth_edges(self, numbers: Array, starts: Array) -> Edges:
         """This shard's among some edges, which are numbered through the shards from `starts`."""
@@ -146,7 +167,27 @@ class Shard:
         for part in self.store.on_host().edges():
             parts.append(take(part, numbers[(numbers >= 0) & (numbers < len(part.source))]))
             numbers = numbers - len(part.source)
-        return concatenate(parts)
+        return self.store.global_edges(concatenate(parts))
 
     def neighbors(self, v: int) -> Array:
-        return self.store.edges_at(np.array([v], np.int32)).target
+        store = self.store
+        return store.to_global(store.edges_at(store.to_local(np.array([v], np.int32))).target)
+
+    def _exported(self, name: str, rows: Rows) -> Rows:
+        columns = rows.keys() & self.states[name].vertex_columns
+        return rows | {column: self.store.to_global(rows[column]) for column in columns}
+
+    def _verify(self, state: State) -> Steps[Fault | None]:
+        fault = yield from state.verify()
+        if fault is None or fault.is_global:
+            return fault
+        return fault._replace(vertices=tuple(self.store.to_global(np.array(fault.vertices, int))))
+
+
+def _follow(state: State, budget: UpdateBudget) -> Steps[UpdateStats]:
+    yield from state.fill_new_ghosts()
+    return (yield from state.follow(budget))
+
+
+def _first(rows: Rows, most: int | None) -> Rows:
+    return {name: column[:most].copy() for name, column in rows.items()}

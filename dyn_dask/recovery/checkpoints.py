@@ -9,10 +9,10 @@ from dyn_dask.durability.disk import Location
 from dyn_dask.durability.manifest import read_manifest
 from dyn_dask.durability.write_ahead_log import AfterSave, StateFolder, WriteAheadLog
 from dyn_dask.engines.coordinator import Coordinator
-from dyn_dask.engines.engine import Engine, Remains
+from dyn_dask.engines.engine import Engine
 from dyn_dask.errors import ClusterError, InputError
 from dyn_dask.recovery import saving
-from dyn_dask.recovery.resharding import adopt_values, spread_out
+from dyn_dask.recovery.result_log import ResultLog
 from dyn_dask.store.batch import Batch
 
 # A checkpoint is due when the batches since the last have taken this many times as long as it did.
@@ -34,12 +34,13 @@ class CheckpointManager:
         self._since: dict[str, int] = {}
         if core.checkpoints:
             core.checkpoints.close(sound=False)
+        self._reported: ResultLog | None = None
         core.checkpoints, core.engine.rebuild = self, self._rebuild
+        if parts:
+            self._restart_results()
 
     def review(self) -> None:
-        """Before a batch, spread out over workers that have returned, and take a checkpoint."""
-        if self._core.config.client:
-            spread_out(self._core)
+        """Take a checkpoint, if one is due."""
         if self.takes_checkpoints and (
             self._since or self._work > WORK_PER_CHECKPOINT * self._cost
         ):
@@ -51,6 +52,12 @@ class CheckpointManager:
 
     def applied(self, seconds: float) -> None:
         self._work, self._pending = self._work + seconds, False
+        if self._reported:
+            self._reported.note_batch(self._core)
+
+    def replayed(self, seconds: float) -> None:
+        """The batches in the log have been applied again."""
+        self._work += seconds
 
     def refused(self) -> None:
         if self._pending:
@@ -59,6 +66,8 @@ class CheckpointManager:
 
     def tracking_changed(self, name: str) -> None:
         self._since[name] = self._core.version
+        if self._reported:
+            self._reported.note_property(self._core, name)
 
     def checkpoint(self) -> None:
         assert isinstance(self.wal, StateFolder)
@@ -71,6 +80,7 @@ class CheckpointManager:
 
         started = time.perf_counter()
         self.wal.checkpoint(self._core.version, write)
+        self._restart_results()
         self._cost = time.perf_counter() - started
 
     def close(self, sound: bool) -> None:
@@ -80,14 +90,24 @@ class CheckpointManager:
                 self.checkpoint()
         finally:
             self.wal.close()
+            if self._reported:
+                self._reported.close()
 
-    def _rebuild(self, remains: Remains) -> Engine:
+    def _restart_results(self) -> None:
+        if self._core.config.client:
+            fresh = ResultLog()
+            for name in self._core.properties:
+                fresh.note_property(self._core, name)
+            if self._reported:
+                self._reported.close()
+            self._reported = fresh
+
+    def _rebuild(self, shunned: frozenset[str]) -> Engine:
         """The graph's shards anew, on the workers that there are. Vertices get the same ids."""
         core, save = self._core, self.wal.save
         properties = {name: prop._detached() for name, prop in core.properties.items()}
-        replayed = properties if remains.values is None else {}
-        saved = {name: prop for name, prop in replayed.items() if name not in self._since}
-        config = core.config._replace(workers=(), shunned=remains.shunned)
+        saved = {name: prop for name, prop in properties.items() if name not in self._since}
+        config = core.config._replace(workers=(), shunned=shunned)
         try:
             if (manifest := read_manifest(save))["parts"] != self._parts:
                 raise InputError(f"{save} now holds another save")
@@ -98,7 +118,7 @@ class CheckpointManager:
             ) from None
         try:
             for batch in itertools.chain(self.wal.batches(), [None]):
-                for name in replayed.keys() - twin.properties.keys():
+                for name in properties.keys() - twin.properties.keys():
                     if self._since[name] == twin.version:
                         twin.track(properties[name], name)
                 if batch is None or twin.version == core.version:
@@ -108,8 +128,8 @@ class CheckpointManager:
                 raise ClusterError(
                     "a worker is gone, and the log lacks batches; load the graph again"
                 )
-            if remains.values is not None:
-                adopt_values(twin, properties, remains.size, remains.values)
+            if self._reported:
+                self._reported.impose_on(twin)
         except BaseException:
             twin.close()
             raise

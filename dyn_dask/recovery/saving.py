@@ -1,12 +1,11 @@
 """A graph to a save and back. None of it depends on the engine.
 
-Vertices keep their ids. Edges go in parts of about a million, which any worker can read, and each
-property as the arrays that every shard holds alike.
+Vertices keep their ids. Edges go in parts of about a million, which the workers write and read.
+Each property's arrays pass through the client, one property at a time.
 """
 
 from collections.abc import Mapping
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -16,12 +15,12 @@ from dyn_dask.durability.manifest import Manifest, saving
 from dyn_dask.engines.coordinator import Coordinator
 from dyn_dask.engines.engine import GraphSource
 from dyn_dask.engines.execution import ExecutionConfig
+from dyn_dask.engines.results import saved_arrays
 from dyn_dask.engines.shard import Shard
 from dyn_dask.errors import InputError, StorageError, VerificationError
 from dyn_dask.parallel.team import Team, available_cores
 from dyn_dask.properties.catalog import KINDS
 from dyn_dask.properties.framework.property import Property
-from dyn_dask.properties.framework.steps import Steps
 from dyn_dask.store.columns import LabelledEdges
 from dyn_dask.store.edits import NO_VERTICES
 from dyn_dask.store.loading import DISTINCT
@@ -30,8 +29,12 @@ from dyn_dask.store.vertices import Vertices
 
 def save(core: Coordinator, folder: Location) -> Manifest:
     with saving(folder) as (parts, manifest):
-        shards = core.engine.each(_write_shard, parts, list(core.properties))
-        size, _, arrays = shards[0]
+        shards = core.engine.each(_write_edges, parts)
+        size = shards[0][0]
+        arrays = [
+            write_arrays(parts, f"property-{number}", saved_arrays(core.engine, name))
+            for number, name in enumerate(core.properties)
+        ]
         label, alive = core.vertices.label[:size], core.vertices.alive[:size]
         manifest |= {
             "directed": core.directed,
@@ -39,7 +42,7 @@ def save(core: Coordinator, folder: Location) -> Manifest:
             "num_vertices": core.vertices.count,
             "num_edges": core.num_edges,
             "vertices": write_arrays(parts, "vertices", {"alive": alive, **packed(label)}),
-            "edges": [part for _, written, _ in shards for part in written],
+            "edges": [part for _, written in shards for part in written],
             "properties": [
                 {
                     "name": name,
@@ -51,7 +54,7 @@ def save(core: Coordinator, folder: Location) -> Manifest:
             ],
         }
         stored = {item.name for item in parts.iterdir()}
-        for entries in (*manifest["edges"], *arrays):
+        for entries in manifest["edges"]:
             if any(entry["file"] not in stored for entry in entries.values()):
                 raise StorageError(
                     f"the workers do not share {folder}; save to a shared disk, or to a URL"
@@ -106,8 +109,8 @@ def restore(
         core.version = manifest["version"]
         for entry in manifest["properties"]:
             if (prop := properties.get(entry["name"])) is not None:
-                start = _restore_stored, Stored(parts, entry["arrays"])
-                core.track(prop, entry["name"], start, entry["scratch_seconds"])
+                saved = Stored(parts, entry["arrays"]).read()
+                core.track(prop, entry["name"], saved, entry["scratch_seconds"])
     except BaseException:
         core.close()
         raise
@@ -137,18 +140,16 @@ def _description(prop: Property) -> Manifest:
 # These run where the shards are.
 
 
-def _write_shard(shard: Shard, parts: Location, names: list[str]) -> tuple[int, Any, list[Entries]]:
-    store, edges, properties = shard.store, [], []
-    for number, (source, target, weight) in enumerate(store.on_host().edges()):
+def _write_edges(shard: Shard, parts: Location) -> tuple[int, list[Entries]]:
+    store, edges = shard.store, []
+    for number, part in enumerate(store.on_host().edges()):
+        source, target, weight = store.global_edges(part)
         if len(source):
             starts = np.flatnonzero(np.append(True, source[1:] != source[:-1]))
             count = np.diff(starts, append=len(source)).astype(np.int32)
             arrays = {"source": source[starts], "count": count, "target": target, "weight": weight}
             edges.append(write_arrays(parts, f"edges-{store.shard}-{number}", arrays))
-    for number, name in enumerate(names):
-        if saved := shard.saved(name):
-            properties.append(write_arrays(parts, f"property-{number}", saved))
-    return store.size, edges, properties
+    return store.total, edges
 
 
 def _read_edges(stored: Stored, size: int) -> LabelledEdges:
@@ -158,7 +159,3 @@ def _read_edges(stored: Stored, size: int) -> LabelledEdges:
     if not (within and len(source) == len(target) == len(arrays["weight"])):
         raise damaged(stored.folder, "its edges do not go with its vertices")
     return LabelledEdges(source, target, arrays["weight"], NO_VERTICES)
-
-
-def _restore_stored(shard: Shard, name: str, make: Any, stored: Stored) -> dict[str, Steps[Any]]:
-    return shard.restore(name, make, stored.read())

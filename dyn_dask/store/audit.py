@@ -25,12 +25,13 @@ def audit(store: Store) -> Audit:
             u, v, weight = part
             if not (((v >= 0) & (v < store.size)).all() and store.owned(u).all()):
                 return Audit("an edge lies on the wrong shard, or leads nowhere")
-            if not (store.alive[u].all() and store.alive[v].all()):
+            if not (store.alive[u].all() and store.alive[store.own(v)].all()):
                 return Audit("an edge ends at a removed vertex")
             found = Edges(u, v, np.empty(len(u)))
             kernels.find_weights(adjacency, found)
             if not (np.isfinite(weight).all() and np.array_equal(found.weight, weight)):
                 return Audit("an edge cannot be found, or its weight is not finite")
+            u, v, _ = part = store.global_edges(part)
             reverse = Edges(v, u, weight)
             if not graph.directed:
                 count += int((u <= v).sum())

@@ -12,20 +12,16 @@ from dyn_dask.parallel.team import Team
 from dyn_dask.store.edits import (
     ABSENT,
     DROPPED,
+    NO_VERTEX,
     NO_VERTICES,
     Edges,
     OrderedEvents,
     VertexChanges,
     concatenate,
 )
+from dyn_dask.store.local_ids import LocalIds
 
-
-class Placement(NamedTuple):
-    """Which shard of how many a store is, and each vertex's shard if there are several."""
-
-    shard: int = 0
-    shards: int = 1
-    owner: Array = np.zeros(0, np.int16)
+_NO_OWNERS = np.zeros(0, np.int16)
 
 
 class EdgeCounts(NamedTuple):
@@ -38,22 +34,52 @@ class EdgeCounts(NamedTuple):
 
 
 class BaseStore(ABC):
-    """A batch goes through `begin`, `place` and `apply`, and then perhaps `undo`."""
+    """A batch goes through `begin` and `apply`, and then perhaps `undo`. Ids are local."""
 
     on_gpu = False
 
-    def __init__(self, size: int, directed: bool, team: Team, placement: Placement) -> None:
-        self.directed, self.team = directed, team
-        self.shard, self.shards, self.owners = *placement[:2], placement.owner.copy()
-        self.size = size  # One more than the highest vertex id.
-        self.alive = grown(np.zeros(0, np.bool_), size, True)
-        self.vertex_changes = VertexChanges(size)
+    def __init__(self, size: int, directed: bool, team: Team, ids: LocalIds | None) -> None:
+        self.directed, self.team, self.ids = directed, team, ids
+        self.shard, self.shards = (0, 1) if ids is None else (ids.shard, ids.shards)
+        self.size = size  # One more than the highest id.
+        self.alive = grown(np.zeros(0, np.bool_), size, True)  # No ghost counts as alive.
+        self.vertex_changes = VertexChanges(size)  # Of owned vertices.
+
+    @property
+    def owners(self) -> Array:
+        """Each id's shard. It is empty if there is only one."""
+        return _NO_OWNERS if self.ids is None else self.ids.owner
+
+    @property
+    def total(self) -> int:
+        """One more than the highest global id."""
+        return self.size if self.ids is None else self.ids.total
+
+    def to_local(self, ids: Array) -> Array:
+        return ids if self.ids is None else self.ids.to_local(ids)
+
+    def to_global(self, vertices: Array) -> Array:
+        return vertices if self.ids is None else self.ids.to_global(vertices)
+
+    def global_edges(self, edges: Edges) -> Edges:
+        return Edges(self.to_global(edges.source), self.to_global(edges.target), edges.weight)
+
+    def own_id(self, global_id: int) -> int:
+        """The local id of a vertex that this shard owns, and NO_VERTEX for any other."""
+        if self.ids is None:
+            return global_id
+        v = int(self.to_local(np.array([global_id]))[0])
+        return v if v != NO_VERTEX and self.owners[v] == self.shard else NO_VERTEX
 
     def owned(self, vertices: Array) -> Array:
         """Which of `vertices` this shard owns."""
-        if self.shards == 1:
+        if self.ids is None:
             return np.ones(len(vertices), np.bool_)
-        return self.owners[vertices] == self.shard
+        return self.ids.owner[vertices] == self.shard
+
+    def own(self, vertices: Array) -> Array:
+        """Those of `vertices` that this shard owns."""
+        return vertices if self.ids is None else vertices[self.owned(vertices)]
 
     def owned_mask(self) -> Array:
         """`owned`, for every id."""
@@ -62,6 +88,8 @@ class BaseStore(ABC):
     def begin(self, vertices: VertexChanges) -> None:
         """Open the journal of a new batch, and apply its changes to vertices."""
         self.vertex_changes = vertices
+        if self.ids is not None:
+            self.ids.keep_ghosts()
         if vertices.size > self.size:
             self.alive, self.size = grown(self.alive, vertices.size), vertices.size
         if len(vertices.added):
@@ -69,18 +97,12 @@ class BaseStore(ABC):
         if len(vertices.removed):
             self.alive[vertices.removed] = False
 
-    def place(self, vertices: Array, owners: Array) -> None:
-        """Record which shards own the new `vertices`."""
-        if self.shards > 1:
-            self.owners = grown(self.owners, self.size)
-            self.owners[vertices] = owners
-
-    def dropped_edges(self) -> OrderedEvents:
-        """The events that delete the stored edges of this batch's removed vertices."""
-        cleared, cleared_at = self.vertex_changes.cleared, self.vertex_changes.cleared_at
-        parts = []
+    def dropped_edges(self, cleared: Array, cleared_at: Array) -> OrderedEvents:
+        """The events that delete the edges that some vertices have here. All are in global ids."""
+        vertices, parts = self.to_local(cleared), []
+        vertices = vertices[(vertices != NO_VERTEX) & (vertices < self.size)]
         for backward in range(1 + self.directed):
-            u, v, _ = self.edges_at(cleared, bool(backward))
+            u, v, _ = self.global_edges(self.edges_at(vertices, bool(backward)))
             position = cleared_at[np.searchsorted(cleared, u)]
             if not self.directed:
                 u, v = np.minimum(u, v), np.maximum(u, v)
@@ -94,9 +116,8 @@ class BaseStore(ABC):
         self.alive[added[added < self.size]] = False
         self.alive[removed] = True
         self.vertex_changes = VertexChanges(self.size)
-
-    def has_edge(self, u: int, v: int) -> bool:
-        return not np.isnan(self.weights(*np.array([[u], [v]], np.int32))[0])
+        if self.ids is not None:
+            self.ids.forget_new_ghosts()
 
     def weights(self, source: Array, target: Array) -> Array:
         """The weight of each edge from an owned `source`, or ABSENT."""

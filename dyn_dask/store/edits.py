@@ -1,10 +1,10 @@
 """The plain arrays that carry edges and changes between the labels, the engines and the shards.
 
-Vertices are dense int32 ids here. An undirected edge has its lower id as source.
+Vertices are dense int32 ids here. An undirected edge has its lower global id as source.
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -81,7 +81,7 @@ def concatenate(tables: Sequence[Columns]) -> Columns:
     return type(tables[0])(*map(np.concatenate, zip(*tables, strict=True)))
 
 
-def in_order(parts: Sequence[OrderedEvents]) -> OrderedEvents:
+def in_order(parts: Sequence[Any]) -> Any:
     """Events from several places, merged by position."""
     events = concatenate(parts)
     if (events.position[1:] < events.position[:-1]).any():

@@ -10,7 +10,7 @@ from dyn_dask.errors import DynDaskError
 from dyn_dask.parallel.arrays import Array, grown
 from dyn_dask.parallel.team import Team
 from dyn_dask.store import kernels, loading
-from dyn_dask.store.base import BaseStore, EdgeCounts, Placement
+from dyn_dask.store.base import BaseStore, EdgeCounts
 from dyn_dask.store.edits import (
     NO_EDGES,
     NO_VERTICES,
@@ -20,6 +20,7 @@ from dyn_dask.store.edits import (
     take,
 )
 from dyn_dask.store.kernels import Topology
+from dyn_dask.store.local_ids import LocalIds
 from dyn_dask.store.pool import Adjacency
 
 # Edges listed at a time by a pass over the whole store, which bounds the memory that it needs.
@@ -44,10 +45,10 @@ class Store(BaseStore):
         directed: bool,
         duplicates: str,
         team: Team,
-        placement: Placement,
+        ids: LocalIds | None = None,
     ) -> None:
         size = len(alive)
-        super().__init__(size, directed, team, placement)
+        super().__init__(size, directed, team, ids)
         self.alive[:] = alive
         self.changes, self._journal = _NO_CHANGES, NO_EDGES
         # Whether an edge may have been loaded with a weight other than 1.
@@ -59,8 +60,8 @@ class Store(BaseStore):
             degrees = grown(np.zeros(0, np.int64), size)  # A thread's heap would keep the memory.
             for ends in columns:
                 loading.count_ends(ends, degrees)
-            if placement.shards > 1:
-                degrees[placement.owner != placement.shard] = 0
+            if ids is not None:
+                degrees[ids.owner != ids.shard] = 0
             return Adjacency.with_room_for(degrees)
 
         if directed:
@@ -73,15 +74,16 @@ class Store(BaseStore):
         rule, clash = loading.RULES.index(duplicates), np.full(1, -1)
         team.run(len(edges.source), loading.fill, self.graph, edges, rule, clash)
         if clash[0] >= 0:
-            raise DuplicateEdgeError(*divmod(int(clash[0]), 1 << 32))
+            ends = self.to_global(np.array(divmod(int(clash[0]), 1 << 32))).tolist()
+            raise DuplicateEdgeError(*(ends if directed else sorted(ends)))
         if outgoing.block["degree"].sum() < 0.8 * len(edges.source) * (2 - directed) / self.shards:
             self._repack(spare=0)  # The blocks were sized with room for the duplicates.
 
     @classmethod
     def around(cls, other: BaseStore, outgoing: Adjacency, incoming: Adjacency) -> "Store":
         """A store to read from, with the vertices of another and these edges."""
-        store, placement = cls.__new__(cls), Placement(other.shard, other.shards, other.owners)
-        BaseStore.__init__(store, 0, other.directed, other.team, placement)
+        store = cls.__new__(cls)
+        BaseStore.__init__(store, 0, other.directed, other.team, other.ids)
         store.alive, store.size = other.alive, other.size
         store.graph = Topology(outgoing, incoming, other.directed, other.shard, store.owners)
         return store
@@ -94,10 +96,6 @@ class Store(BaseStore):
         if vertices.size > self.size:
             self._replace_pools(lambda old: Adjacency(grown(old.block, vertices.size), *old[1:]))
         super().begin(vertices)
-
-    def place(self, vertices: Array, owners: Array) -> None:
-        super().place(vertices, owners)
-        self.graph = self.graph._replace(owner=self.owners)
 
     def apply(self, events: Edges) -> EdgeCounts:
         old = np.empty(len(events.source))
@@ -128,11 +126,13 @@ class Store(BaseStore):
     def edges(self) -> Iterator[Edges]:
         """The edges whose source this shard owns, each once, a part at a time."""
         for part in walk(self.graph.outgoing):
-            yield part if self.graph.directed else take(part, part.source <= part.target)
+            yield part if self.directed else take(part, np.less_equal(*self.global_edges(part)[:2]))
 
     def count_edges(self) -> int:
         if self.graph.directed:
             return int(self.graph.outgoing.block["degree"].sum())
+        if self.ids is not None:
+            return sum(len(part.source) for part in self.edges())
         return kernels.count_ascending(self.graph.outgoing)
 
     def hub(self) -> int:
@@ -171,7 +171,7 @@ class Store(BaseStore):
     def _replace_pools(self, replace: Callable[[Adjacency], Adjacency]) -> None:
         outgoing = replace(self.graph.outgoing)
         incoming = replace(self.graph.incoming) if self.graph.directed else outgoing
-        self.graph = Topology(outgoing, incoming, *self.graph[2:])
+        self.graph = Topology(outgoing, incoming, self.directed, self.shard, self.owners)
 
 
 def list_edges(adjacency: Adjacency, vertices: Array) -> Edges:

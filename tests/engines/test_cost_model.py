@@ -150,5 +150,10 @@ def test_an_update_that_is_abandoned_anywhere_ends_right(place, directed, monkey
     )
     monkeypatch.setattr(State, "follow", noting)
     follow_stream(6, list(range(24)), directed, 100, most=10, strategy="auto", **place)
-    assert abandoned >= {"PathTree", "ComponentForest", "MinimumForest", "Colors"}
+    forests = (
+        {"ShardedComponents", "_KeptForest"}
+        if "client" in place
+        else {"ComponentForest", "MinimumForest"}
+    )
+    assert abandoned >= {"PathTree", "Colors", *forests}
     assert ("Condensation" in abandoned) == directed

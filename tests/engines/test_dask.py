@@ -162,7 +162,7 @@ def test_a_graph_that_grows_from_one_vertex_is_shared_evenly(partition):
     graph = dyn.Graph.from_edges([], [], vertices=[0], client=InlineClient(3), partition=partition)
     for start in range(1, 3000, 50):
         graph.apply(dyn.Batch(insert=(range(start, start + 50), range(start - 1, start + 49))))
-    assert np.bincount(graph._core.engine.partition.owner).max() <= 1.25 * 1000
+    assert np.bincount(graph._core.engine.partition.owner + 1).max() <= 1.25 * 1000
 
 
 def test_dask_sees_the_size_of_a_post():

@@ -210,3 +210,15 @@ def test_an_adaptive_cluster_keeps_the_workers_that_hold_shards(three_workers):
         gc.collect()
         time.sleep(0.1)
     assert len(three_workers.sync(three_workers.scheduler.workers_to_close, n=2)) == 2
+
+
+def test_batches_leave_nothing_on_the_scheduler(three_workers):
+    scheduler, (graph, paths) = three_workers.cluster.scheduler, chain(three_workers)
+    spans, counts = scheduler.extensions["spans"].spans, []
+    with graph:
+        for _ in range(2):
+            for _ in range(17):
+                graph.apply(dyn.Batch())
+                paths.distance(1)
+            counts.append((len(spans), sum(len(span.groups) for span in list(spans.values()))))
+    assert counts[0] == counts[1]

@@ -10,6 +10,7 @@ import pytest
 
 import dyn_dask as dyn
 from dyn_dask.engines.dask.cluster import local_cluster
+from dyn_dask.engines.dask.keeping_workers import leaving_workers
 from dyn_dask.engines.shard import Shard
 from dyn_dask.recovery import checkpoints
 from tests.support.follow import Follower, make, names_for
@@ -49,10 +50,10 @@ def test_workers_die_at_seeded_tasks(tmp_path, monkeypatch, kept_by):
     graph.close()
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_changes_add_up_through_lost_workers(tmp_path, seed):
+@pytest.mark.parametrize("shards", [1, 2, 3])
+def test_changes_add_up_through_lost_workers(tmp_path, shards):
     """Equal weights leave the forest, the parents and the ids many choices."""
-    rng, client, labels = random.Random(seed), InlineClient(3), list(range(40))
+    rng, client, labels = random.Random(shards), InlineClient(shards), list(range(40))
     model = Model(True, [(*rng.choices(labels, k=2), 1.0) for _ in range(70)], [0])
     names = dict.fromkeys(names_for(True, client=client)) | {"pagerank": dyn.PageRank(tol=0.1)}
     follower = Follower(model, names, 0, client=client, partition="hash")
@@ -116,17 +117,19 @@ def test_a_loss_is_reported_once(tmp_path):
     graph = dyn.Graph.from_edges([0, 1], [1, 2], client=client)
     graph.save(tmp_path)
     client.lose_a_worker_after(0)
-    with pytest.warns(dyn.ClusterWarning, match="is gone.*being rebuilt on the workers"):
+    with pytest.warns(dyn.ClusterWarning, match="is gone.*being rebuilt on the others"):
         assert len(graph.to_pandas()) == 2
     assert [graph.apply(dyn.Batch()).lost_workers for _ in range(2)] == [1, 0]
 
 
-def test_the_loss_of_every_worker_says_that_copies_are_stale(tmp_path):
-    client = InlineClient(1)
+def test_a_full_disk_for_the_reported_rows_is_said_at_the_rebuild(tmp_path, monkeypatch):
+    client = InlineClient(2)
     graph = dyn.Graph.from_edges([0, 1], [1, 2], client=client)
     components = graph.track(dyn.Components())
     graph.save(tmp_path)
-    graph.apply(dyn.Batch(delete=([0], [1])))
+    with monkeypatch.context() as patch:
+        patch.setattr(np, "save", lambda *_, **__: os.write(-1, b""))
+        graph.apply(dyn.Batch(delete=([0], [1])))
     client.lose_a_worker_after(0)
     with pytest.warns(dyn.ClusterWarning, match="read any copy of the results anew"):
         assert components.count == 2
@@ -219,3 +222,26 @@ def test_real_workers_are_killed_weighed_and_kept_from_retiring(tmp_path):
         assert graph.apply(dyn.Batch(insert=([20], [30]))).inserted == 1
         assert (paths.distance(size), graph.version) == (size - 27, 3)
         graph.verify()
+
+
+def _end_lifetime(dask_worker):
+    dask_worker.loop.add_callback(dask_worker.close_gracefully, restart=True)
+
+
+@pytest.mark.cluster
+def test_a_worker_at_the_end_of_its_lifetime_hands_over_its_shard(monkeypatch):
+    monkeypatch.setattr("dyn_dask.engines.dask.engine._LOOK_SECONDS", 0)
+    with local_cluster(2) as client:
+        graph = dyn.Graph.from_edges(range(9), range(1, 10), client=client)
+        paths, engine = graph.track(dyn.ShortestPaths(0)), graph._core.engine
+        old, staying = engine.group.workers
+        client.run(_end_lifetime, workers=[old])
+        while not leaving_workers(client):
+            time.sleep(0.05)
+        assert (paths.distance(9), old in client.nthreads()) == (9, True)
+        assert graph.apply(dyn.Batch(insert=([0], [5]))).lost_workers == 0
+        assert engine.group.workers == [staying]
+        while len(client.nthreads().keys() - {old}) < 2:
+            time.sleep(0.05)
+        graph.apply(dyn.Batch(insert=([0], [7])))
+        assert (len(engine.group), paths.distance(9)) == (2, 3)

@@ -19,6 +19,9 @@ from tests.support.inline import InlineClient
 
 assert sys.argv[1] in KERNELS._source
 KERNELS._source = KERNELS._source.replace(*sys.argv[1:])
+middle = list(range(2, 600))  # All of these make an equal offer to vertex 1, in one round.
+diamond = dyn.Graph.from_edges([0] * 598 + middle, middle + [1] * 598, device="gpu")
+diamond.track(dyn.ShortestPaths(0))
 for directed, client, most in ((True, None, 60), (False, None, 4), (False, InlineClient(2), 20)):
     ranks = dyn.PageRank(tol=0.02, weighted=directed)
     names = {"sssp": None, "pagerank": ranks, "coloring": None}

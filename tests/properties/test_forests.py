@@ -5,7 +5,8 @@ import pytest
 
 import dyn_dask as dyn
 from dyn_dask import synthetic
-from dyn_dask.properties.framework.forest.state import KeyForest
+from dyn_dask.properties.framework.forest import join
+from dyn_dask.properties.spanning_forest import central
 from tests.support.follow import Follower
 from tests.support.inline import InlineClient
 from tests.support.model import Model, random_batch
@@ -42,19 +43,19 @@ def test_the_weight_does_not_drift_or_stick_at_infinity():
     assert forest.weight == 0.1
 
 
-@pytest.mark.parametrize("kind", [dyn.Components, dyn.SpanningForest])
-def test_a_shard_receives_forests_and_not_the_graph(kind, monkeypatch):
-    merged, merge = [], KeyForest._merge
+def test_the_first_shard_receives_forests_and_not_the_graph(monkeypatch):
+    merged, merge = [], join.lightest_forest
 
-    def counting(state, forests, by_tree):
-        merged.append(sum(map(len, forests)))
-        return merge(state, forests, by_tree)
+    def counting(team, forest, links, by_tree):
+        merged.append(len(links))
+        return merge(team, forest, links, by_tree=by_tree)
 
-    monkeypatch.setattr(KeyForest, "_merge", counting)
+    monkeypatch.setattr(join, "lightest_forest", counting)
+    monkeypatch.setattr(central, "_LINKS_PER_ROUND", 1)
     edges = synthetic.rmat(8, 200)
     loaded, later = ([column[half::2] for column in edges] for half in (0, 1))
     with dyn.Graph.from_edges(*loaded, client=InlineClient(16), threads=1) as graph:
-        graph.track(kind())
+        graph.track(dyn.SpanningForest())
         graph.apply(dyn.Batch(insert=later, delete=loaded[:2]), strategy="update")
         graph.verify()
         assert 0 < max(merged) < 4 * graph.num_vertices < graph.num_edges / 4

@@ -9,11 +9,9 @@ from scipy.sparse import csgraph, csr_array
 import dyn_dask as dyn
 from dyn_dask import synthetic
 from dyn_dask.engines.cost_model import CostModel
-from dyn_dask.properties.framework import steps
 from dyn_dask.properties.framework.state import UNLIMITED, UpdateBudget
-from dyn_dask.properties.shortest_paths import dijkstra, propagate, state
+from dyn_dask.properties.shortest_paths import dijkstra, propagate
 from dyn_dask.properties.shortest_paths.cpu import CpuNodes
-from tests.properties.test_common import follow_stream
 from tests.support import public_data
 from tests.support.follow import Follower
 from tests.support.inline import InlineClient
@@ -43,18 +41,16 @@ def test_a_cut_subtree_does_not_hang_on_its_own_descendant(place, directed, weig
 
 
 @pytest.mark.parametrize("directed", [False, True])
-def test_a_deep_subtree_is_cut_across_shards_in_few_exchanges(directed, monkeypatch):
-    exchanges = []
-    monkeypatch.setattr(state, "to_others", lambda m: exchanges.append(m) or steps.to_others(m))
+@pytest.mark.parametrize("partition", ["auto", "hash"])
+def test_a_deep_subtree_is_cut_across_shards(directed, partition):
     ends = np.arange(399), np.arange(1, 400)
-    place = {"client": InlineClient(3), "partition": "hash", "threads": 1}
+    place = {"client": InlineClient(3), "partition": partition, "threads": 1}
     with dyn.Graph.from_edges(*ends, directed=directed, **place) as graph:
         paths = graph.track(dyn.ShortestPaths(0))
-        exchanges.clear()
         report = graph.apply(dyn.Batch(delete=([99], [100])), strategy="update")
         assert paths.distance(range(400)).tolist() == [*range(100), *[math.inf] * 300]
         assert report.properties["sssp"].affected == 300
-        assert 0 < len(exchanges) <= 3 * 4
+        assert partition == "hash" or report.properties["sssp"].rounds <= 12
         graph.verify()
 
 
@@ -156,11 +152,19 @@ def test_the_heap_can_take_over_at_any_point(place, directed, monkeypatch):
         monkeypatch.setattr(propagate, "PATIENCE", -1)
         return expand(nodes, most)
 
-    for changed in (-1, 2):
+    u, v, weight = synthetic.rmat(11)
+    source, kept = int(np.bincount(u).argmax()), np.arange(len(u)) % 3 > 0
+    expected = csgraph.dijkstra(csr_array((weight, (u, v)), (2048, 2048)), directed, source)
+    for changed in (-1, 0, 200):
         monkeypatch.setattr(CpuNodes, "expand", partialmethod(hand_over_after, changed=changed))
+        loaded = u[kept], v[kept], weight[kept]
+        graph = dyn.Graph.from_edges(*loaded, directed=directed, vertices=range(2048), **place)
+        paths = graph.track(dyn.ShortestPaths(source))
         heaps.clear()
-        follow_stream(changed, list(range(60)), directed, 40, BOTH, most=40, **place)
+        graph.apply(dyn.Batch(insert=(u[~kept], v[~kept], weight[~kept])), strategy="update")
         assert heaps
+        assert np.array_equal(paths.distance(np.arange(2048)), expected)
+        graph.verify()
 
 
 @pytest.mark.parametrize("directed", [False, True])

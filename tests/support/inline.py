@@ -74,6 +74,9 @@ class InlineClient(Client):
     async def gather(self, futures, **_):
         return [future.value for future in futures]
 
+    def get_metadata(self, keys, default):
+        return default
+
     def register_plugin(self, plugin):
         pass
 

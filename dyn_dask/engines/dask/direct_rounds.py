@@ -1,5 +1,6 @@
 """The tasks that connect the shards, and the one in which a shard runs all the rounds of a job."""
 
+import math
 import time
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -67,7 +68,7 @@ def run_rounds(
     with actor.working_on(job) as current:
         if current and not actor.results:
             mesh = actor.endpoint.mesh() if actor.endpoint else Mesh(0, {}, 0)
-            outcomes, tick = None, _Waiting(actor, job)
+            outcomes, tick = None, _Waiting(actor, job, mesh.shards > 1)
             try:
                 outcome = _run(mesh, job, program(actor, *args), tick)
                 outcomes = mesh.exchange(job, [outcome] + [None] * (mesh.shards - 1), tick)
@@ -103,13 +104,13 @@ def _mail(outboxes: Outboxes, mesh: Mesh) -> list[Inboxes]:
 
 
 class _Waiting:
-    def __init__(self, actor: ShardActor, job: int) -> None:
+    def __init__(self, actor: ShardActor, job: int, has_peers: bool) -> None:
         self._actor, self._job = actor, job
-        self._secede_at = time.monotonic() + _SECEDE_SECONDS
+        self._secede_at = time.monotonic() + _SECEDE_SECONDS if has_peers else math.inf
 
     def __call__(self) -> None:
         if self._actor.newest_job > self._job:
             raise AbandonedJobError
         if time.monotonic() > self._secede_at:
-            self._secede_at = float("inf")
+            self._secede_at = math.inf
             secede()

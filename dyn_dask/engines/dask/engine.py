@@ -3,21 +3,23 @@
 import contextlib
 import copy
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, Self
 
 import numpy as np
 
 from dyn_dask.engines.dask import programs
+from dyn_dask.engines.dask.keeping_workers import leaving_workers
 from dyn_dask.engines.dask.partitioning import Partitioner
-from dyn_dask.engines.dask.programs import BatchHeader
+from dyn_dask.engines.dask.programs import BatchHeader, RoutedEvents
 from dyn_dask.engines.dask.watchdog import StalledError
 from dyn_dask.engines.dask.worker_group import Prepared, WorkerGroup
-from dyn_dask.engines.engine import Engine, Outcomes, Remains, Result
-from dyn_dask.engines.shard import STORE
+from dyn_dask.engines.engine import Engine, Outcomes, Result
+from dyn_dask.engines.shard import STORE, Shard
 from dyn_dask.errors import ClusterError, ShardLostError, warn_of_cluster
+from dyn_dask.parallel.arrays import Array
 from dyn_dask.properties.framework.state import UpdateBudget
-from dyn_dask.properties.framework.steps import Steps
+from dyn_dask.properties.framework.steps import Steps, by_shard
 from dyn_dask.store.edits import VertexChanges, slices
 from dyn_dask.store.vertices import ResolvedBatch
 
@@ -28,7 +30,7 @@ _CHANGES_PER_SLICE = 1 << 15
 _REBUILDS = 4
 # Shards are weighed again when their edges have changed by this share of the last count.
 _DRIFT = 0.1
-# A graph that lacks workers asks the scheduler for new ones this often.
+# A graph asks the scheduler this often whether workers are leaving, or have come back.
 _LOOK_SECONDS = 2.0
 _STILL_WHOLE = "The graph is as it was before this call, which may be tried again"
 
@@ -39,25 +41,30 @@ class DaskEngine(Engine):
         self.wanted_shards = len(group)
         self._edges = self._weighed_edges = self.listed_edges = edges
         self._loss: str | None = None  # Why the shards are gone, if they are.
-        self._remains, self._next_look = Remains(), 0.0
+        self._next_look = 0.0
         self._shunned: frozenset[str] = frozenset()
         self._open_batch: BatchHeader | None = None  # One that the shards may have begun.
         self._untracked: list[str] = []  # The properties that the shards have yet to drop.
         group.weigh()
 
     def run(self, start: Callable[..., dict[str, Steps[Any]]], *args: Any) -> Outcomes:
-        name = _task_name(start)
-        outcomes = self.surviving(
-            lambda: self.group.run(name, programs.run_steps, [(start, *args)] * len(self.group))
-        )
-        self.group.weigh()
+        return self.surviving(lambda: self.run_each(start, [args] * len(self.group)))
+
+    def run_each(
+        self, start: Callable[..., dict[str, Steps[Any]]], args: Iterable[tuple[Any, ...]]
+    ) -> Outcomes:
+        sent = [(start, *self.group.send_all(shard, given)) for shard, given in enumerate(args)]
+        outcomes = self.group.run(_task_name(start), programs.run_steps, sent)
+        if start in (Shard.track, Shard.restore):
+            self.group.weigh()
         return outcomes
 
     def apply(
         self, batch: int, resolved: ResolvedBatch, budgets: dict[str, UpdateBudget]
     ) -> Outcomes:
-        outcomes = self.surviving(lambda: self._apply(batch, resolved, budgets))
-        self._open_batch = None
+        results = self.surviving(lambda: self._apply(batch, resolved, budgets))
+        self._open_batch, outcomes = None, [finished for finished, _ in results]
+        self.changed_rows = {name: [rows[name] for _, rows in results] for name in self.logged}
         gained = [shard[STORE].value.inserted - shard[STORE].value.deleted for shard in outcomes]
         self.partition.commit(resolved.vertices, gained)
         self._edges += sum(gained)
@@ -90,6 +97,19 @@ class DaskEngine(Engine):
             lambda: self._call(0 if v is None else int(self.partition.owner[v]), method, *args)
         )
 
+    def at_owners(self, vertices: Array, method: Callable[..., Array], *args: Any) -> Array:
+        def call() -> Array:
+            rows = by_shard(self.partition.owner[vertices], np.arange(len(vertices)))
+            rows = rows or {0: (np.zeros(0, np.int64),)}
+            calls = [
+                (shard, (method, *self.group.send_all(shard, (vertices[some], *args))))
+                for shard, (some,) in rows.items()
+            ]
+            found = np.concatenate(self.group.call(_task_name(method), programs.on_shard, calls))
+            return found[np.concatenate([some for (some,) in rows.values()]).argsort()]
+
+        return self.surviving(call)
+
     def copy(self) -> Self:
         def copied() -> Any:
             group = WorkerGroup(self.group.client, self.group.workers, self.group.settings)
@@ -102,40 +122,45 @@ class DaskEngine(Engine):
 
         return self.surviving(copied)
 
-    def workers_to_spread_over(self) -> list[str]:
-        """The graph's workers and some that have come, if it has lost any. Otherwise none."""
-        lacking, now = self.wanted_shards - len(self.group), time.monotonic()
-        if lacking <= 0 or self._loss or now < self._next_look:
+    def workers_to_move_to(self) -> list[str]:
+        """Those that the graph should be on, if some of its own are leaving or have been lost."""
+        if self._loss or time.monotonic() < self._next_look:
             return []
-        self._next_look = now + _LOOK_SECONDS
-        come = sorted(self.client.nthreads().keys() - self._shunned - set(self.group.workers))
-        return sorted(self.group.workers + come[:lacking]) if come else []
+        self._next_look = time.monotonic() + _LOOK_SECONDS
+        with contextlib.suppress(ClusterError), self.group.watchdog.watching():
+            leaving = leaving_workers(self.client)
+            staying = [worker for worker in self.group.workers if worker not in leaving]
+            if (lacking := self.wanted_shards - len(staying)) > 0:
+                others = self.client.nthreads().keys() - self._shunned - leaving - set(staying)
+                workers = sorted(staying + sorted(others)[:lacking])
+                return workers if workers != sorted(self.group.workers) else []
+        return []
 
     def replace_with(self, other: Any) -> None:
         self.group.dismiss()
         self.group, self.partition = other.group, other.partition
         self.group.watchdog.others = ()
-        self._loss, self._remains, self._open_batch, self._untracked = None, Remains(), None, []
+        self._loss, self._open_batch, self._untracked = None, None, []
 
     def close(self) -> None:
         self.group.dismiss()
         del self.partition
 
     def _call(self, shard: int, method: Callable[..., Result], *args: Any) -> Result:
-        group = self.group
-        sent = (group.send(shard, a, a.nbytes) if type(a) is np.ndarray else a for a in args)
-        return group.call(_task_name(method), programs.on_shard, [(shard, (method, *sent))])[0]
+        call = shard, (method, *self.group.send_all(shard, args))
+        return self.group.call(_task_name(method), programs.on_shard, [call])[0]
 
     def _apply(
         self, batch: int, resolved: ResolvedBatch, budgets: dict[str, UpdateBudget]
-    ) -> Outcomes:
+    ) -> list[Any]:
         group, owners = self.group, self.partition.place(resolved.vertices, resolved.edges)
-        header = BatchHeader(batch, resolved.vertices, owners)
+        header = BatchHeader(batch, resolved.vertices, owners, self.logged)
+        ends = (self.partition.owner[column] for column in resolved.edges[:2])
         count = min(len(group), 1 + len(resolved.edges.source) // _CHANGES_PER_SLICE)
         args: list[tuple[Any, ...]] = [(header, budgets, {})] * len(group)
-        for shard, events in enumerate(slices(resolved.events(), count)):
+        for shard, events in enumerate(slices(RoutedEvents(*resolved.events(), *ends), count)):
             sent = group.send(shard, events, sum(column.nbytes for column in events))
-            pieces = Prepared("split-batch", programs.split_batch, (header, sent))
+            pieces = Prepared("split-batch", programs.split_batch, (sent,))
             args[shard] = header, budgets, pieces
         self._open_batch = header
         return group.run("apply-batch", programs.apply_batch, args, bulky=count > 1)
@@ -158,8 +183,8 @@ class DaskEngine(Engine):
         for _ in range(1 + _REBUILDS * (self.rebuild is not None)):
             try:
                 if self._loss is not None and self.rebuild:
-                    warn_of_cluster(f"{self._loss}; {self._remains.prospect()}")
-                    self.replace_with(self.rebuild(self._remains))
+                    warn_of_cluster(f"{self._loss}; the graph is being rebuilt on the others")
+                    self.replace_with(self.rebuild(self._shunned))
                 if self._loss is None:
                     self._tidy()
                     return call()
@@ -179,26 +204,10 @@ class DaskEngine(Engine):
 
     def _lose(self, error: ClusterError) -> None:
         if self._loss is None:
-            group, survivors = self.group, self.group.answering_shards()
-            self._shunned |= group.watchdog.silent
-            self._remains = Remains(self._shunned)
-            self.lost_workers += max(1, len(group) - len(survivors))
-            if self.rebuild:
-                self._salvage(survivors)
+            self._shunned |= self.group.watchdog.silent
+            self.lost_workers += max(1, len(self.group) - len(self.group.answering_shards()))
         self._loss = str(error).partition(". ")[0]
         self.group.dismiss()
-
-    def _salvage(self, survivors: list[int]) -> None:
-        """Fetch the properties' values from any shard that is left, since each has them all.
-
-        A replay would find values that are right, but not always those that have been reported.
-        """
-        for shard in survivors:
-            with contextlib.suppress(ClusterError):
-                call = shard, (self._open_batch, self._untracked, list(self.tracked))
-                ((size, values),) = self.group.call("salvage-shard", programs.salvage, [call])
-                self._remains = self._remains._replace(size=size, values=values)
-                return
 
 
 def _task_name(method: Callable[..., Any]) -> str:

@@ -16,14 +16,18 @@ class MemoryFootprint:
     def __init__(self, address: Address) -> None:
         actor = actor_at(address)
         # It takes no lock: a batch that holds the shard may be waiting for this worker's thread.
-        self._bytes = _bytes_in(getattr(actor, "shard", None), {})
+        self._bytes = bytes_in(getattr(actor, "shard", None))
 
     def __sizeof__(self) -> int:
         return self._bytes
 
 
-def _bytes_in(value: Any, seen: dict[int, Any]) -> int:
+def bytes_in(value: Any) -> int:
     """Those of the host arrays that the package's objects hold."""
+    return _bytes_in(value, {})
+
+
+def _bytes_in(value: Any, seen: dict[int, Any]) -> int:
     if id(value) in seen:
         return 0
     seen[id(value)] = value

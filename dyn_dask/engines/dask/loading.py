@@ -19,7 +19,7 @@ from dyn_dask.engines.dask.engine import DaskEngine
 from dyn_dask.engines.dask.gpus import check_workers
 from dyn_dask.engines.dask.multilevel import low_cut
 from dyn_dask.engines.dask.partitioning import Partitioner
-from dyn_dask.engines.dask.programs import by_owner
+from dyn_dask.engines.dask.programs import RoutedEvents, by_owner, local_ends
 from dyn_dask.engines.dask.worker_group import WorkerGroup
 from dyn_dask.engines.engine import GraphSource
 from dyn_dask.engines.execution import ExecutionConfig
@@ -28,11 +28,11 @@ from dyn_dask.engines.shard import STORE, Shard
 from dyn_dask.errors import ClusterError, InputError, collecting_notes, note
 from dyn_dask.parallel.arrays import Array, for_kernels
 from dyn_dask.parallel.team import Team
-from dyn_dask.store.base import Placement
 from dyn_dask.store.columns import Extent, LabelledEdges, Part, Reader, Spans
 from dyn_dask.store.edits import NO_EDGES, Edges, concatenate, slices
 from dyn_dask.store.labels import label_table
 from dyn_dask.store.loading import count_ends
+from dyn_dask.store.local_ids import LocalIds
 from dyn_dask.store.store import DuplicateEdgeError, Store
 from dyn_dask.store.vertices import Vertices
 
@@ -46,8 +46,10 @@ class _LoadPlan(NamedTuple):
     """What one worker needs to build its shard."""
 
     ids: Array  # The common id of each of its own.
-    placement: Placement
-    alive: Array
+    owners: Array  # Of the same.
+    shards: int
+    total: int  # One more than the highest id.
+    owned: Array  # The vertices that it is to own.
     directed: bool
     duplicates: str
     threads: int
@@ -74,16 +76,16 @@ def load(
         degrees = np.zeros(len(vertices.alive), np.int64)
         for mine, (_, counts) in zip(ids, found, strict=True):
             degrees[mine] += counts
-        partition = Partitioner(config.partition, len(group), degrees, partial(low_cut, group, ids))
+        improve = partial(low_cut, group, ids)
+        partition = Partitioner(config.partition, len(group), degrees, vertices.alive, improve)
 
         args = []
         for shard, mine in enumerate(ids):
-            placement = Placement(shard, len(group), partition.owner) if ids[1:] else Placement()
+            owned = np.flatnonzero(partition.owner == shard).astype(np.int32)
+            layout = mine, partition.owner[mine], len(group), len(degrees), owned
             threads = config.threads or shares[shard]
-            plan = _LoadPlan(
-                mine, placement, vertices.alive, *graph_source[1:3], threads, config.device
-            )
-            args.append((group.send(shard, plan, mine.nbytes + partition.owner.nbytes),))
+            plan = _LoadPlan(*layout, *graph_source[1:3], threads, config.device)
+            args.append((group.send(shard, plan, mine.nbytes + owned.nbytes),))
         clashes = group.run("build-shard", _build_shard, args, bulky=True)
         for u, v in filter(None, clashes):
             raise repeated_edge(vertices.name(u), vertices.name(v), graph_source.duplicates)
@@ -192,35 +194,46 @@ def _number_vertices(actor: ShardActor) -> tuple[Array, Array]:
 
 def _build_shard(actor: ShardActor, plan: _LoadPlan) -> Program:
     """Deal out this worker's edges, and store those dealt to it. Returns a refused duplicate."""
-    placement, actor.numbering, actor.regions = plan.placement, None, None
-    outbox: dict[int, list[tuple[tuple[int, int], Edges]]] = {
-        shard: [] for shard in range(placement.shards)
-    }
-    while actor.parts:
-        order, (source, target, weight) = actor.parts.popitem()
-        source, target = plan.ids[source], plan.ids[target]
-        if not plan.directed:
-            source, target = np.minimum(source, target), np.maximum(source, target)
-        pieces = by_owner(Edges(source, target, weight), placement.owner, placement.shards)
-        for shard, piece in pieces.items():
-            outbox[shard].append((order, piece))
-
-    inboxes = yield {STORE: outbox}
+    actor.numbering = actor.regions = None
+    inboxes = yield {STORE: _dealt_out(actor.parts, plan)}
     # In the order of the input, for the sake of the rules `last` and `sum`.
     dealt = sorted((piece for mail in inboxes[STORE] for piece in mail), key=lambda p: p[0])
-    edges = Edges(*map(for_kernels, concatenate([NO_EDGES, *(piece for _, piece in dealt)])))
+    del inboxes
+    ids, own = None, plan.owned
+    if plan.shards > 1:
+        ids = LocalIds(actor.address.shard, plan.shards, plan.total, plan.owned)
+        own = np.arange(len(own))
+    parts = [NO_EDGES]
+    for _, piece in dealt:
+        source, target = piece[:2] if ids is None else local_ends(ids, piece)
+        parts.append(Edges(source, target, piece.weight))
+    edges = Edges(*map(for_kernels, concatenate(parts)))
+    del dealt, parts
+    alive = np.zeros(plan.total if ids is None else len(ids), np.bool_)
+    alive[own] = True
+    if ids is not None:
+        ids.note_ghosts(edges.source, edges.target)
+        ids.keep_ghosts()
+    options: dict[str, Any] = {"directed": plan.directed, "duplicates": plan.duplicates}
     try:
-        actor.shard = Shard(
-            Store(
-                edges,
-                plan.alive,
-                directed=plan.directed,
-                duplicates=plan.duplicates,
-                team=Team(plan.threads),
-                placement=placement,
-            ),
-            plan.device,
-        )
+        store = Store(edges, alive, **options, team=Team(plan.threads), ids=ids)
     except DuplicateEdgeError as error:
         return error.args
+    actor.shard = Shard(store, plan.device)
     return None
+
+
+def _dealt_out(parts: dict[tuple[int, int], Any], plan: _LoadPlan) -> dict[int, list[Any]]:
+    """For each shard, its pieces of the parts, each after its order. The parts are let go."""
+    outbox: dict[int, list[Any]] = {shard: [] for shard in range(plan.shards)}
+    while parts:
+        order, (source, target, weight) = parts.popitem()
+        if not plan.directed:
+            swap = plan.ids[source] > plan.ids[target]
+            source, target = np.where(swap, target, source), np.where(swap, source, target)
+        position = np.zeros(len(weight), np.bool_)  # The order of the parts serves instead.
+        owners = plan.owners[source], plan.owners[target]
+        events = RoutedEvents(plan.ids[source], plan.ids[target], weight, position, *owners)
+        for shard, piece in by_owner(events, plan.shards).items():
+            outbox[shard].append((order, piece))
+    return outbox

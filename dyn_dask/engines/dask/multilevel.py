@@ -40,7 +40,7 @@ def low_cut(group: WorkerGroup, ids: Sequence[Array], cost: Array, runs: Array) 
 
     `ids` are those of each worker's vertices, and `cost` is what each vertex weighs.
     """
-    shards, edges = len(group), int((cost - 1).sum()) // 2
+    shards, edges = len(group), int(np.maximum(cost - 1, 0).sum()) // 2
     if shards == 1 or len(cost) < _FEWEST_VERTICES * shards:
         return runs
     cut = sum(_ask(group, _count_cut, [(runs[mine],) for mine in ids]))
@@ -124,10 +124,7 @@ def _split(weight: Array, parts: Sequence[Any], shards: int) -> tuple[Array, int
 
 
 def _ask(group: WorkerGroup, question: Any, args: Sequence[tuple[Any, ...]]) -> list[Any]:
-    calls = []
-    for shard, given in enumerate(args):
-        sent = (group.send(shard, a, a.nbytes) if type(a) is np.ndarray else a for a in given)
-        calls.append((shard, tuple(sent)))
+    calls = [(shard, group.send_all(shard, given)) for shard, given in enumerate(args)]
     return group.call("find-partition", question, calls)
 
 

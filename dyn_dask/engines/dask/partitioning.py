@@ -19,42 +19,55 @@ _UNPLACED = -1
 
 
 class Partitioner:
-    """The owners, and each shard's load: its vertices and, under `auto`, their edges."""
+    """The owners, and each shard's load: its vertices and, under `auto`, their edges.
+
+    An id gets its owner when it is first used, and keeps that.
+    """
 
     def __init__(
-        self, method: str, shards: int, degrees: Array, improve: Callable[[Array, Array], Array]
+        self,
+        method: str,
+        shards: int,
+        degrees: Array,
+        alive: Array,
+        improve: Callable[[Array, Array], Array],
     ) -> None:
         """`improve(cost, owner)` gives the owners that `auto` takes."""
         self._method, self._shards = method, shards
-        cost = 1 + degrees * (method == "auto")
+        cost = alive + degrees * (method == "auto")
         owner = (np.cumsum(cost) - cost) * shards // max(1, cost.sum())
+        owner = np.minimum(owner, shards - 1)
         if method == "hash":
             owner = self._hashed(np.arange(len(degrees)))
         self.owner = owner.astype(np.int16)
         if method == "auto":
             self.owner = improve(cost, self.owner)
+        self.owner[~alive] = _UNPLACED
         self._load = self._tally(self.owner, cost)
 
     def place(self, vertices: VertexChanges, edges: Edges) -> Array:
         """Choose owners for the vertices that a batch adds, and return them."""
-        added = vertices.added
-        self.owner = grown(self.owner, vertices.size)
-        if len(added) == 0:
-            return self.owner[:0]
-        if self._method == "hash":
-            owners = self._hashed(added)
-        elif self._method == "range":
-            owners = even_runs(np.full(len(added), _UNPLACED), np.ones(len(added)), self._load)
-        else:
-            owners = even_runs(*self._beside_neighbors(added, edges), self._load)
-        self.owner[added] = owners
-        return self.owner[added]
+        self.owner = grown(self.owner, vertices.size, _UNPLACED)
+        new = vertices.added[self.owner[vertices.added] == _UNPLACED]
+        if len(new):
+            self.owner[new] = self._owners_for(new, edges)
+        for ends in edges[:2]:  # A vertex may come and go within the batch.
+            passing = ends[self.owner[ends] == _UNPLACED]
+            self.owner[passing] = self._hashed(passing)
+        return self.owner[vertices.added]
 
     def commit(self, vertices: VertexChanges, edges_gained: list[int]) -> None:
         self._load += self._tally(self.owner[vertices.added])
         self._load -= self._tally(self.owner[vertices.removed])
         if self._method == "auto":
             self._load += 2 * np.array(edges_gained)
+
+    def _owners_for(self, new: Array, edges: Edges) -> Array:
+        if self._method == "hash":
+            return self._hashed(new)
+        if self._method == "range":
+            return even_runs(np.full(len(new), _UNPLACED), np.ones(len(new)), self._load)
+        return even_runs(*self._beside_neighbors(new, edges), self._load)
 
     def _tally(self, owners: Array, cost: Array | None = None) -> Array:
         return np.bincount(owners + 1, cost, self._shards + 1)[1:].astype(np.float64)
@@ -65,7 +78,6 @@ class Partitioner:
 
     def _beside_neighbors(self, added: Array, edges: Edges) -> tuple[Array, Array]:
         """A neighbour's shard for each new vertex, if it has room, and what the vertex costs."""
-        self.owner[added] = _UNPLACED
         tails, heads = self.owner[edges.source], self.owner[edges.target]
         new_ends = [added]
         for ends, own, other in ((edges.source, tails, heads), (edges.target, heads, tails)):

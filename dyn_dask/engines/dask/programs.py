@@ -9,20 +9,33 @@ import numpy as np
 from dyn_dask.engines.dask.actor import Address, Program, ShardActor, actor_at
 from dyn_dask.engines.shard import STORE, Shard
 from dyn_dask.parallel.arrays import Array, for_kernels
-from dyn_dask.properties.framework.rows import Rows
 from dyn_dask.properties.framework.state import UpdateBudget
 from dyn_dask.properties.framework.steps import Outboxes, Rounds, Steps
 from dyn_dask.store.base import BaseStore
-from dyn_dask.store.edits import (
-    Columns,
-    Edges,
-    OrderedEvents,
-    VertexChanges,
-    in_order,
-    take,
-)
+from dyn_dask.store.edits import NO_VERTEX, Edges, VertexChanges, in_order, take
+from dyn_dask.store.local_ids import LocalIds
 
 _DROPPED = "edges of removed vertices"
+
+
+class RoutedEvents(NamedTuple):
+    """`OrderedEvents` with the owners of their ends, since only the client knows all owners."""
+
+    source: Array
+    target: Array
+    weight: Array
+    position: Array
+    source_owner: Array
+    target_owner: Array
+
+
+class BatchHeader(NamedTuple):
+    """What every shard is told of a batch."""
+
+    number: int
+    vertices: VertexChanges
+    owners: Array  # Of the added vertices.
+    logged: tuple[str, ...] = ()  # The properties whose changed rows the client wants back.
 
 
 def run_steps(
@@ -35,36 +48,42 @@ def run_steps(
     return rounds.finished
 
 
-class BatchHeader(NamedTuple):
-    """What every shard is told of a batch."""
-
-    number: int
-    vertices: VertexChanges
-    owners: Array  # Of the added vertices.
-
-
-def split_batch(
-    actor: ShardActor, header: BatchHeader, events: OrderedEvents
-) -> dict[int, OrderedEvents]:
-    """A slice of a batch, by the shards that it concerns."""
-    store = _begin(actor.shard, header)
-    return by_owner(events, store.owners, store.shards)
+def split_batch(actor: ShardActor, events: RoutedEvents) -> dict[int, RoutedEvents]:
+    return by_owner(events, actor.shard.store.shards)
 
 
 def apply_batch(
     actor: ShardActor,
     header: BatchHeader,
     budgets: dict[str, UpdateBudget],
-    pieces: dict[int, OrderedEvents],
+    pieces: dict[int, RoutedEvents],
 ) -> Program:
     """Deal out the pieces that were split here, and apply those that come back."""
-    store = _begin(actor.shard, header)
+    shard, store = actor.shard, actor.shard.store
     outboxes: Outboxes = {STORE: pieces}
     if len(header.vertices.cleared):
-        outboxes[_DROPPED] = by_owner(store.dropped_edges(), store.owners, store.shards)
+        outboxes[_DROPPED] = by_owner(_dropped(store, header.vertices), store.shards)
     inboxes = yield outboxes
-    *columns, position = map(for_kernels, in_order(inboxes[STORE] + inboxes.get(_DROPPED, [])))
-    return (yield from run_steps(actor, Shard.apply, Edges(*columns), position, budgets))
+    events = in_order(inboxes[STORE] + inboxes.get(_DROPPED, []))
+    edges, position = Edges(*map(for_kernels, events[:3])), for_kernels(events.position)
+    if (ids := store.ids) is None:
+        shard.begin(header.number, VertexChanges(header.vertices.size, *_writable(header.vertices)))
+    else:
+        mine = header.owners == store.shard
+        added = ids.register(header.vertices.added[mine], header.owners[mine])
+        edges = Edges(*local_ends(ids, events), edges.weight)
+        removed = ids.to_local(header.vertices.removed)
+        removed = removed[removed != NO_VERTEX]
+        ids.total = header.vertices.size
+        vertices = VertexChanges(len(ids), added, removed[ids.owner[removed] == store.shard])
+        shard.begin(header.number, vertices)
+        ids.note_ghosts(edges.source, edges.target)
+        budgets = {
+            name: budget if budget.news is None else budget._replace(news=budget.news[mine])
+            for name, budget in budgets.items()
+        }
+    finished = yield from run_steps(actor, Shard.apply, edges, position, budgets)
+    return finished, {name: shard.changed_rows(name) for name in header.logged}
 
 
 def tidy(actor: ShardActor, failed: BatchHeader | None, untracked: list[str]) -> None:
@@ -72,15 +91,10 @@ def tidy(actor: ShardActor, failed: BatchHeader | None, untracked: list[str]) ->
     for name in untracked:
         actor.shard.untrack(name)
     if failed:
-        _begin(actor.shard, failed)  # So that all shards agree on the ids and their owners.
-        actor.shard.undo(failed.number, _vertex_changes(failed.vertices))
-
-
-def salvage(
-    actor: ShardActor, failed: BatchHeader | None, untracked: list[str], names: list[str]
-) -> tuple[int, dict[str, Rows]]:
-    tidy(actor, failed, untracked)
-    return actor.shard.store.size, {name: actor.shard.snapshot(name) for name in names}
+        if (ids := actor.shard.store.ids) is not None:
+            ids.total = failed.vertices.size
+        size = failed.vertices.size if ids is None else len(ids)
+        actor.shard.undo(failed.number, VertexChanges(size))
 
 
 def on_shard(actor: ShardActor, method: Callable[..., Any], *args: Any) -> Any:
@@ -92,20 +106,26 @@ def copy_from(actor: ShardActor, epoch: str) -> None:
     actor.shard = copy.deepcopy(original.shard)
 
 
-def by_owner(edges: Columns, owner: Array, shards: int) -> dict[int, Columns]:
-    """For each shard, the edges with an end that it owns, in their order."""
+def by_owner(events: RoutedEvents, shards: int) -> dict[int, RoutedEvents]:
+    """For each shard, the events with an end that it owns, in their order."""
     if shards == 1:
-        return {0: edges}
-    tails, heads = owner[edges[0]], owner[edges[1]]
-    return {s: take(edges, np.flatnonzero((tails == s) | (heads == s))) for s in range(shards)}
+        return {0: events}
+    tails, heads = events.source_owner, events.target_owner
+    return {s: take(events, np.flatnonzero((tails == s) | (heads == s))) for s in range(shards)}
 
 
-def _begin(shard: Shard, header: BatchHeader) -> BaseStore:
-    if shard.open_batch != header.number:
-        shard.begin(header.number, _vertex_changes(header.vertices))
-    shard.store.place(header.vertices.added, header.owners)
-    return shard.store
+def local_ends(ids: LocalIds, events: RoutedEvents) -> tuple[Array, Array]:
+    """An end that is new to the shard gets a local id."""
+    source = ids.register(events.source, events.source_owner)
+    return source, ids.register(events.target, events.target_owner)
 
 
-def _vertex_changes(vertices: VertexChanges) -> VertexChanges:
-    return VertexChanges(vertices.size, *map(for_kernels, vertices[1:]))
+def _dropped(store: BaseStore, vertices: VertexChanges) -> RoutedEvents:
+    events = store.dropped_edges(*_writable(vertices)[2:])
+    if store.ids is None:
+        return RoutedEvents(*events, *np.zeros((2, len(events.source)), np.int16))
+    return RoutedEvents(*events, *(store.owners[store.to_local(ends)] for ends in events[:2]))
+
+
+def _writable(vertices: VertexChanges) -> list[Array]:
+    return list(map(for_kernels, vertices[1:]))

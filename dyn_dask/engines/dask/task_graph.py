@@ -1,5 +1,6 @@
 """The Dask graph of one job, whose tasks are each pinned to the worker of a shard."""
 
+from collections import Counter
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -12,11 +13,33 @@ from dyn_dask.engines.dask.actor import Address
 
 Key = tuple[str, int, int, int]
 
+# A name gets an anchor once this many jobs have used it.
+_JOBS_BEFORE_ANCHOR = 16
+
+
+class Anchors:
+    """For each name of tasks that recurs, one idle task that is never released.
+
+    Dask groups tasks by name. Whenever a group has become empty and is used again, the scheduler
+    makes a new one, and keeps the old one's statistics for ever: 6 KB for each batch.
+    """
+
+    def __init__(self) -> None:
+        self.uses: Counter[str] = Counter()
+        self.futures: list[Future[Any]] = []
+
+    def due(self, names: set[str]) -> list[str]:
+        self.uses.update(names)
+        return [name for name in names if self.uses[name] == _JOBS_BEFORE_ANCHOR]
+
 
 class TaskGraph:
     """The tasks that have yet to be submitted. Their names show on the dashboard."""
 
-    def __init__(self, client: Client, workers: Sequence[str], epoch: str, job: int) -> None:
+    def __init__(
+        self, client: Client, workers: Sequence[str], epoch: str, job: int, anchors: Anchors
+    ) -> None:
+        self._anchors = anchors
         self._client, self._workers, self._epoch, self._job = client, workers, epoch, job
         self._tasks: dict[Key, Task] = {}
         self._pins: dict[Key, list[str]] = {}
@@ -53,6 +76,11 @@ class TaskGraph:
         return self.add("tally", number, 0, actor.tally, *map(TaskRef, keys))
 
     def submit(self, keys: list[Key]) -> list[Future[Any]]:
+        due = self._anchors.due({key[0].rpartition("-")[0] for key in self._tasks})
+        anchors = [self.add(name, -1, 0, int) for name in due]
         layer = MaterializedLayer(self._tasks, annotations={"workers": self._pins.get})
         self._tasks, self._pins = {}, {}
-        return self._client.get(HighLevelGraph({"job": layer}, {"job": set()}), keys, sync=False)
+        graph = HighLevelGraph({"job": layer}, {"job": set()})
+        futures = self._client.get(graph, keys + anchors, sync=False)
+        self._anchors.futures += futures[len(keys) :]
+        return futures[: len(keys)]

@@ -9,9 +9,10 @@ passes through the spare ones.
 import contextlib
 import itertools
 import uuid
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
 from dask.task_spec import TaskRef
 from distributed import Client, Future
 
@@ -21,7 +22,7 @@ from dyn_dask.engines.dask.exchange.handshake import Secret
 from dyn_dask.engines.dask.exchange.settings import ExchangeSettings
 from dyn_dask.engines.dask.footprint import MemoryFootprint
 from dyn_dask.engines.dask.keeping_workers import HOLDER, KeepShardWorkers
-from dyn_dask.engines.dask.task_graph import TaskGraph
+from dyn_dask.engines.dask.task_graph import Anchors, TaskGraph
 from dyn_dask.engines.dask.watchdog import StalledError, Watchdog
 from dyn_dask.errors import ClusterError, ShardLostError, note
 
@@ -53,7 +54,7 @@ class WorkerGroup:
         self.epoch = uuid.uuid4().hex
         # Whether the shards run their rounds among themselves. None until that has been tried.
         self.connected: bool | None = None
-        self._jobs = itertools.count(1)
+        self._jobs, self._anchors = itertools.count(1), Anchors()
         self._weights: list[Future[Any]] = []
         self._rounds_taken: dict[str, int] = {}
         with self.watchdog.watching():
@@ -121,6 +122,10 @@ class WorkerGroup:
         """What to pass to a task on `shard` so that it receives `data`."""
         return data if nbytes <= _INLINE_BYTES else self.watchdog.deliver(data, self.workers[shard])
 
+    def send_all(self, shard: int, args: Iterable[Any]) -> tuple[Any, ...]:
+        """`send` for each of some arguments that is an array, or a dict of them."""
+        return tuple(self.send(shard, argument, _bytes_of(argument)) for argument in args)
+
     def weigh(self) -> None:
         """Bring Dask's account of the shards' memory up to date. Nothing waits for it."""
         self._weights = self._actors(MemoryFootprint, f"weigh-shard-{uuid.uuid4().hex}")
@@ -134,10 +139,10 @@ class WorkerGroup:
             with contextlib.suppress(ClusterError, OSError):
                 calls = [(shard, ()) for shard in self.answering_shards()]
                 self.call("close-shard", ShardActor.clear, calls)
-        self._leases, self._weights = [], []
+        self._leases, self._weights, self._anchors = [], [], Anchors()
 
     def _new_job(self) -> TaskGraph:
-        return TaskGraph(self.client, self.workers, self.epoch, next(self._jobs))
+        return TaskGraph(self.client, self.workers, self.epoch, next(self._jobs), self._anchors)
 
     def _connect(self) -> bool:
         """Try to connect every pair of shards."""
@@ -198,6 +203,11 @@ class WorkerGroup:
             )
             for shard, worker in enumerate(self.workers)
         ]
+
+
+def _bytes_of(argument: Any) -> int:
+    arrays = argument.values() if isinstance(argument, dict) else [argument]
+    return sum(array.nbytes for array in arrays if type(array) is np.ndarray)
 
 
 def _ready(graph: TaskGraph, shard: int, argument: Any) -> Any:

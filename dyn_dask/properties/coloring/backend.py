@@ -23,7 +23,7 @@ class ColorBackend(Protocol):
         """Those of the vertices just coloured that have to go again."""
 
     def recount(self, population: Array) -> None:
-        """Bring the number of vertices of each colour up to date with the journal."""
+        """Add what the journal says each colour has gained among the owned vertices."""
 
     def rename(self, old: int, new: int) -> None: ...
     def joined(self, first: VertexList, second: VertexList) -> VertexList: ...

@@ -18,10 +18,15 @@ __device__ inline i64 degree(const Graph& graph, int v) {
     return (i64)graph.outgoing.degree[v] + (graph.directed ? graph.incoming.degree[v] : 0);
 }
 
-// Fixed, distinct, and known to every shard.
 __device__ inline u64 priority(int v) {
     u64 mixed = v * 0x9E3779B97F4A7C15ULL;
     return (mixed ^ mixed >> 32) * 0x9E3779B97F4A7C15ULL;
+}
+
+// Between shards it goes by their numbers, since each has other ids for the two vertices.
+__device__ inline bool yields(const Graph& graph, int u, int v) {
+    bool apart = graph.shards > 1 && graph.owner[u] != graph.owner[v];
+    return apart ? graph.owner[u] < graph.owner[v] : priority(u) < priority(v);
 }
 
 // Journal one end of each new conflict, and the ends of deletions that may take a lower colour.
@@ -38,7 +43,7 @@ KERNEL select_ends(Journal colors, Graph graph, Changes changes, i64 high) {
             }
         } else if (colors.value[u] == colors.value[v]) {
             bool local = owns(graph, u) && owns(graph, v);
-            bool first = local ? degree(graph, u) < degree(graph, v) : priority(u) < priority(v);
+            bool first = local ? degree(graph, u) < degree(graph, v) : yields(graph, u, v);
             if (owns(graph, first ? u : v)) remember(colors, first ? u : v);
         }
     }
@@ -102,7 +107,7 @@ KERNEL find_losers(Journal colors, Graph graph, Span<int> vertices, Span<int> lo
         for (int backward = 0; backward <= graph.directed; backward++) {
             for (i64 slot : slots(side(graph, backward), v)) {
                 int w = side(graph, backward).neighbor[slot];
-                bool beaten = colors.value[w] == colors.value[v] && priority(w) > priority(v);
+                bool beaten = colors.value[w] == colors.value[v] && yields(graph, v, w);
                 if (beaten && claim(lost[i])) append(list, length, v);
             }
         }
@@ -114,8 +119,9 @@ KERNEL uncolor(Journal colors, Span<int> vertices) {
 }
 
 // Add to each colour's population what the journal says that it has gained.
-KERNEL recount(Journal colors, Span<int> gained) {
+KERNEL recount(Journal colors, Graph graph, Span<int> gained) {
     for (i64 i : each(colors.length[0])) {
+        if (!owns(graph, colors.vertex[i])) continue;
         int old = colors.old[i], now = colors.value[colors.vertex[i]];
         if (old != now && old != UNCOLORED) atomicAdd(&gained[old], -1);
         if (old != now && now != UNCOLORED) atomicAdd(&gained[now], 1);

@@ -31,7 +31,7 @@ class CpuColors:
         self.team.alone(kernels.select, self._palette(), store.changes, high)
         selected = colors.history().vertex
         if len(store.vertex_changes.removed) or store.shards > 1:
-            selected = selected[store.alive[selected] & store.owned(selected)]
+            selected = selected[store.alive[selected]]
         # A freed colour goes to the highest that can take it, and not up a chain of one each.
         return selected[(-colors.value[selected]).argsort(kind="stable")]
 
@@ -62,7 +62,7 @@ class CpuColors:
         return self._listed(kernels.find_losers, vertices)
 
     def recount(self, population: Array) -> None:
-        self.team.alone(kernels.recount, self.colors.journal, population)
+        self.team.alone(kernels.recount, self.store.graph, self.colors.journal, population)
 
     def rename(self, old: int, new: int) -> None:
         vertices = np.flatnonzero(self.colors.value == old).astype(np.int32)

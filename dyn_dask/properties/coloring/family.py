@@ -5,6 +5,7 @@ from functools import partial
 
 from dyn_dask.properties.coloring.state import Colors
 from dyn_dask.properties.framework.property import Property, StateFactory, TrackingGraph
+from dyn_dask.properties.framework.rows import Rows
 from dyn_dask.properties.framework.rule import Function, rule_for
 
 
@@ -23,6 +24,7 @@ class LocalProperty(Property):
     """
 
     _family = "LocalProperty"
+    _has_choices = True
 
     @staticmethod
     @abstractmethod
@@ -39,6 +41,10 @@ class LocalProperty(Property):
 
     def _plan(self, graph: TrackingGraph) -> StateFactory:
         return partial(Colors, rule=rule_for(self, "separates", 1, _as_flag))
+
+    def _with_choices(self, saved: Rows, rows: Rows) -> Rows:
+        saved["color"][rows["vertex"]] = rows["color"]
+        return saved
 
 
 def _as_flag(separates: Function, where: str) -> Function:

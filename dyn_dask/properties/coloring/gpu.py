@@ -70,7 +70,7 @@ class GpuColors:
 
     def recount(self, population: Array) -> None:
         gained = gpu.full(len(population), np.int32)
-        KERNELS.each(self.colors.count(), "recount", self.colors, gained)
+        KERNELS.each(self.colors.count(), "recount", self.colors, self.store, gained)
         population += gpu.download(gained)
 
     def rename(self, old: int, new: int) -> None:

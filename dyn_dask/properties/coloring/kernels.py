@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
-from dyn_dask.parallel.arrays import Array, priority
+from dyn_dask.parallel.arrays import Array, scatter
 from dyn_dask.parallel.intrinsics import AHEAD, prefetch
 from dyn_dask.parallel.jit import helper, kernel
 from dyn_dask.parallel.queues import Queue, flush, push
@@ -30,6 +30,13 @@ class Palette(NamedTuple):
     colors: Journal
     rule: Array
     graph: Topology
+
+
+@helper
+def _priority(graph: Topology, v: int) -> int:
+    """Between shards it goes by their numbers, since each has other ids for the two vertices."""
+    shard = np.int64(graph.owner[v]) if len(graph.owner) else 0
+    return shard << 47 | scatter(v, 1 << 16) << 31 | v  # type: ignore[return-value]
 
 
 @helper
@@ -55,7 +62,7 @@ def _bit(place: int) -> np.uint64:
 def _sees(palette: Palette, v: int, color: int, above: int) -> bool:
     """Whether a neighbour with a priority over `above` has this colour."""
     for w, weight, _ in incident_edges(palette.graph, v):
-        alike = palette.colors.value[w] == color and w != v and priority(w) > above
+        alike = palette.colors.value[w] == color and w != v and _priority(palette.graph, w) > above
         if alike and evaluate(palette.rule, weight):
             return True
     return False
@@ -82,7 +89,7 @@ def select(thread: Thread, palette: Palette, changes: NetChanges, high: int) -> 
             if owns(graph, u) and owns(graph, v):
                 loser = u if degree(graph, u) < degree(graph, v) else v
             else:
-                loser = u if priority(u) < priority(v) else v
+                loser = u if graph.owner[u] < graph.owner[v] else v
             if owns(graph, loser):
                 remember(colors, loser)
                 colors.value[loser] = UNCOLORED
@@ -112,7 +119,7 @@ def _take_first_free(
 @helper
 def _list_if_loser(thread: Thread, graph: Topology, job: tuple[Palette, Queue], v: int) -> None:
     palette, losers = job
-    if _sees(palette, v, palette.colors.value[v], priority(v)):
+    if _sees(palette, v, palette.colors.value[v], _priority(graph, v)):
         push(thread, losers, v)
 
 
@@ -135,9 +142,9 @@ def find_losers(thread: Thread, palette: Palette, vertices: Array, losers: Queue
 
 
 @kernel
-def recount(thread: Thread, colors: Journal, population: Array) -> None:
-    """Bring the number of vertices of each colour up to date with the journal."""
+def recount(thread: Thread, graph: Topology, colors: Journal, population: Array) -> None:
+    """Add what the journal says each colour has gained among the owned vertices."""
     for i in range(colors.length[0]):
         for color, gain in ((colors.old[i], -1), (colors.value[colors.vertex[i]], 1)):
-            if color != UNCOLORED:
+            if color != UNCOLORED and owns(graph, colors.vertex[i]):
                 population[color] += gain

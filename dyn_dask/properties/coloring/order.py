@@ -30,7 +30,6 @@ def waves(team: Team, store: Store, palette: Palette) -> tuple[Array, list[Array
     """The core in order, and this shard's other vertices by wave, of which the last comes first."""
     graph = store.graph
     vertices = np.flatnonzero(store.alive).astype(np.int32)
-    vertices = vertices[store.owned(vertices)]
     degrees = graph.outgoing.block["degree"][vertices]
     if graph.directed:
         degrees += graph.incoming.block["degree"][vertices]

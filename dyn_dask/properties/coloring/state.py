@@ -11,16 +11,16 @@ from typing import Any
 
 import numpy as np
 
+from dyn_dask.parallel.arrays import Array
 from dyn_dask.properties.coloring.backend import ColorBackend
 from dyn_dask.properties.coloring.cpu import CpuColors
 from dyn_dask.properties.coloring.kernels import UNCOLORED
 from dyn_dask.properties.coloring.recolor import FRESH_PATIENCE, PATIENCE
 from dyn_dask.properties.framework.ghosts import sync_ghosts
-from dyn_dask.properties.framework.journal import Column
-from dyn_dask.properties.framework.rows import Rows
+from dyn_dask.properties.framework.journal import Column, count_own
 from dyn_dask.properties.framework.rule import Rule, evaluated
 from dyn_dask.properties.framework.state import Fault, UpdateBudget, UpdateStats, fault_at
-from dyn_dask.properties.framework.steps import Steps, all_gather, at_once
+from dyn_dask.properties.framework.steps import Steps, all_gather, all_sum, together
 from dyn_dask.properties.framework.vertex_state import VertexState
 
 # After this many rounds of conflicts no more neighbours are moved, which makes sure that they end.
@@ -54,39 +54,43 @@ class Colors(VertexState):
         selected = backend.select(self._count // 2)
         most = _RELUCTANCE * budget.most_affected
         # Counting across shards takes an exchange, which is saved if the limit is out of reach.
-        if most < store.size and sum((yield from all_gather(store, len(selected)))) > most:
+        if most < store.total and (yield from all_sum(store, len(selected))) > most:
             return None
         yield from self._color([selected], PATIENCE)
-        return self._settle("update")
+        return (yield from self._settle("update"))
 
     def recompute(self) -> Steps[UpdateStats]:
         waves, self._count = self.backend.restart()
         lacking = max((yield from all_gather(self.store, len(waves)))) - len(waves)
         yield from self._color([self.backend.nothing] * lacking + waves, FRESH_PATIENCE)
-        return self._settle("recompute")
+        return (yield from self._settle("recompute"))
 
     def undo(self) -> None:
         self.population = self._before
         super().undo()
 
     def check(self) -> Steps[Fault | None]:
-        return at_once(self._find_fault())
-
-    def restore(self, saved: Rows) -> None:
-        self.population = np.bincount(saved["color"][np.flatnonzero(self.store.alive)])
-        super().restore(saved)
-
-    def _find_fault(self) -> Fault | None:
         color, alive, rule = self.color.history().value, self.store.alive, self._rule.token()
+        population = yield from self._census()
         if fault := fault_at(alive & (color < 0), "{} has no colour"):
             return fault
         for u, v, weight in self.store.on_host().edges():
             alike = (color[u] == color[v]) & (u != v) & (evaluated(rule, weight) != 0)
             if fault := fault_at(alike, "the ends of ({}, {}) have one colour", u, v):
                 return fault
-        if not np.array_equal(np.bincount(color[alive]), self.population):
-            return Fault("the count of colours is wrong")
-        return None
+        right = np.array_equal(population, self.population)
+        return None if right else Fault("the count of colours is wrong")
+
+    def restored(self) -> Steps[None]:
+        self.population = yield from self._census()
+        self.begin()
+
+    def _census(self) -> Steps[Array]:
+        """The number of vertices of each colour, counted anew."""
+        colors = self.color.history().value[self.store.alive]
+        counts = yield from all_gather(self.store, np.bincount(colors[colors >= 0]))
+        width = max(map(len, counts))
+        return np.sum([np.pad(each, (0, width - len(each))) for each in counts], axis=0)
 
     def count(self) -> int:
         return len(self.population)
@@ -102,21 +106,22 @@ class Colors(VertexState):
                 moves = patience if number < _MOVING_ROUNDS else 0
                 vertices, self._count = backend.color(vertices, self._count, moves)
             if self.store.shards > 1:
-                written = yield from sync_ghosts(self.store, backend.on_host(vertices), self.color)
-                busy = written is not None
-                for ghosts in written or ():
-                    self._count = max(self._count, int(self.color.read(ghosts).max()) + 1)
+                tell = sync_ghosts(self.store, backend.on_host(vertices), self.color)
+                news = all_gather(self.store, (busy, self._count))
+                _, each = yield from together(self.store, tell, news)
+                busy, self._count = map(max, zip(*each, strict=True))
             if not (busy or waves):
                 return
             vertices = backend.losers(vertices)
 
-    def _settle(self, strategy: str) -> UpdateStats:
-        backend = self.backend
-        if self.color.count() == 0:
+    def _settle(self, strategy: str) -> Steps[UpdateStats]:
+        store, backend = self.store, self.backend
+        if self.color.count() == 0 and store.shards == 1:
             return UpdateStats(strategy, 0, 0, self.rounds)
-        population = np.zeros(max(self._count, len(self._before)), np.int64)
-        population[: len(self._before)] = self._before
-        backend.recount(population)
+        gained = np.zeros(max(self._count, len(self._before)), np.int64)
+        backend.recount(gained)
+        population = gained if store.shards == 1 else (yield from all_sum(store, gained))
+        population[: len(self._before)] += self._before
         count = np.count_nonzero(population)
         if not population[:count].all():  # The highest colours move into the gaps.
             gaps, strays = np.flatnonzero(population[:count] == 0), population[count:].nonzero()[0]
@@ -124,4 +129,6 @@ class Colors(VertexState):
                 backend.rename(stray, gap)
                 population[gap] = population[stray]
         self.population = population[:count]
-        return UpdateStats(strategy, self.color.count(), backend.count_changed(), self.rounds)
+        return UpdateStats(
+            strategy, count_own(store, self.color), backend.count_changed(), self.rounds
+        )

@@ -84,7 +84,7 @@ class Memberships(State):
         self.names.begin(0)
         self._next_name, self._search = self._first_name, None
 
-    def verify(self) -> Steps[Fault | None]:
+    def check(self) -> Steps[Fault | None]:
         return at_once(check_communities(self.search, self.table))
 
     def saved(self) -> Rows:

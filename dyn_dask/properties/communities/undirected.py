@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from dyn_dask.store.base import Placement
 from dyn_dask.store.edits import ABSENT, Edges, concatenate
 from dyn_dask.store.store import Store
 
@@ -13,14 +12,7 @@ def undirected(store: Store) -> Store:
         return store
     u, v, weight = concatenate(list(store.edges()))
     edges = Edges(np.minimum(u, v), np.maximum(u, v), np.ones_like(weight))
-    return Store(
-        edges,
-        store.alive,
-        directed=False,
-        duplicates="last",
-        team=store.team,
-        placement=Placement(),
-    )
+    return Store(edges, store.alive, directed=False, duplicates="last", team=store.team)
 
 
 def follow(plain: Store, store: Store) -> None:

@@ -1,10 +1,16 @@
 """Connected components."""
 
+import numpy as np
+
+from dyn_dask.properties.components.labels import with_unused_ids
+from dyn_dask.properties.components.sharded import ShardedComponents
 from dyn_dask.properties.components.state import ComponentForest
 from dyn_dask.properties.framework.grouping import Grouping
+from dyn_dask.properties.framework.inheritance import NO_LABEL
 from dyn_dask.properties.framework.property import StateFactory, TrackingGraph
-from dyn_dask.properties.framework.state import State as State
-from dyn_dask.store.store import Store as Store
+from dyn_dask.properties.framework.rows import Rows
+from dyn_dask.properties.framework.state import State
+from dyn_dask.store.store import Store
 
 
 class Components(Grouping):
@@ -26,4 +32,13 @@ class Components(Grouping):
     _name = "cc"
 
     def _plan(self, graph: TrackingGraph) -> StateFactory:
-        return ComponentForest
+        return _components_on
+
+    def _with_choices(self, saved: Rows, rows: Rows) -> Rows:
+        label = np.full(len(saved["label"]), NO_LABEL)
+        label[rows["vertex"]] = rows["component"]
+        return saved | {"label": with_unused_ids(label)}
+
+
+def _components_on(store: Store) -> State:
+    return ComponentForest(store) if store.shards == 1 else ShardedComponents(store)

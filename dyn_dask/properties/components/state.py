@@ -1,4 +1,4 @@
-"""Connected components, as the labels of a rooted spanning forest, after Srinivasan et al.
+"""Components on one shard, as the labels of a rooted spanning forest, after Srinivasan et al.
 
 It is fast because only the forest's edges matter to a deletion, and the forest is shallow: most
 lost edges are replaced from the neighbours of one vertex.
@@ -31,13 +31,16 @@ class ComponentForest(KeyForest):
     def count_components(self, alive: int) -> int:
         return alive - self.count_edges()
 
+    def values(self, name: str, vertices: Array) -> Array:
+        return self.label[vertices]
+
     def histories(self) -> dict[str, History]:
         old = self.forest.entries()
         old = old.compress(old["vertex"] < self.store.size)
         return {"component": History(self.label, old["vertex"], old["label"])}
 
     def _cuts(self, keys: Array, new: Array) -> Array:
-        if self.store.shards > 1 or len(keys) == 0:  # The search needs any vertex's edges.
+        if len(keys) == 0:
             return keys
         args, self.rounds = (self.forest, self.store.graph, keys, self.queue), self.rounds + 1
         return keys[: self.team.alone(kernels.find_replacements_nearby, *args)]

@@ -31,7 +31,7 @@ class CoreNumbers(Property):
     @property
     def max_core(self) -> int:
         """The highest core number, which is also called the degeneracy."""
-        return self._ask(Cores.max_core)
+        return max(self._ask_all(Cores.max_core))
 
     def _plan(self, graph: TrackingGraph) -> StateFactory:
         return Cores

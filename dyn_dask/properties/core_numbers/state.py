@@ -12,14 +12,24 @@ an insertion flood a whole shell. From scratch, one shard peels level by level (
 2017), and several let the degrees fall.
 """
 
+from functools import partial
+from typing import Any
+
 import numpy as np
 
+from dyn_dask.parallel.arrays import Array
 from dyn_dask.properties.core_numbers import kernels
 from dyn_dask.properties.framework.ghosts import sync_ghosts
 from dyn_dask.properties.framework.journal import CpuColumn
 from dyn_dask.properties.framework.propagation import Propagation
 from dyn_dask.properties.framework.simple_graph import neighbor_pairs, simple_degrees
-from dyn_dask.properties.framework.state import Fault, UpdateBudget, UpdateStats, fault_at
+from dyn_dask.properties.framework.state import (
+    UNLIMITED,
+    Fault,
+    UpdateBudget,
+    UpdateStats,
+    fault_at,
+)
 from dyn_dask.properties.framework.steps import Steps, at_once
 from dyn_dask.properties.framework.vertex_state import VertexState
 from dyn_dask.store.store import Store
@@ -32,9 +42,7 @@ class Cores(VertexState):
     def __init__(self, store: Store) -> None:
         self.core, self.place = CpuColumn(np.int32), CpuColumn(np.int64)
         self._passes = CpuColumn(np.int32)
-        self._propagation = Propagation(
-            store, kernels.CoreOrder, self.core, self.place, self._passes
-        )
+        self._propagation = Propagation(store, self.core, self.place)
         super().__init__(store, core=self.core, place=self.place)
 
     def begin(self) -> None:
@@ -48,10 +56,10 @@ class Cores(VertexState):
         at_u, at_v = core[u] <= core[v], core[v] <= core[u]
         came, went = np.isnan(old), np.isnan(new)
         seeds = np.concatenate([u[came & at_u], v[came & at_v]])
-        if (up := (yield from self._propagation.run(kernels.raise_bounds, seeds, most))) is None:
+        if (up := (yield from self._run(kernels.raise_bounds, seeds, most))) is None:
             return None
         seeds = np.concatenate([u[went & at_u], v[went & at_v], self.core.history().changed()])
-        if (down := (yield from self._propagation.run(kernels.lower_bounds, seeds, most))) is None:
+        if (down := (yield from self._run(kernels.lower_bounds, seeds, most))) is None:
             return None
         self.rounds = up + down
         return self.stats("update")
@@ -67,7 +75,7 @@ class Cores(VertexState):
         else:
             self.core.assign(everyone, degree)
             yield from sync_ghosts(store, everyone, self.core)
-            self.rounds = (yield from self._propagation.run(kernels.lower_bounds, everyone)) or 0
+            self.rounds = (yield from self._run(kernels.lower_bounds, everyone)) or 0
         return self.stats("recompute")
 
     def check(self) -> Steps[Fault | None]:
@@ -81,4 +89,10 @@ class Cores(VertexState):
         return at_once(fault_at(wrong, "the core number of {} is wrong"))
 
     def max_core(self) -> int:
-        return int(self.core.value.max(initial=0))
+        return int(self.core.value[self.store.alive].max(initial=0))
+
+    def _run(self, kernel: Any, seeds: Array, most: int = UNLIMITED) -> Steps[int | None]:
+        order = partial(
+            kernels.CoreOrder, self.core.journal, self.place.journal, self._passes.journal
+        )
+        return self._propagation.run(kernel, order, self.store.own(seeds), most)

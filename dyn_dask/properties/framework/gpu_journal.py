@@ -21,17 +21,13 @@ class GpuColumn(PerVertex):
 
     def __init__(self, store: GpuStore, kernels: Kernels, dtype: DTypeLike, fill: float) -> None:
         super().__init__(value=(dtype, fill), listed=("i4", 0), vertex=("i4", 0), old=(dtype, 0))
-        self._store, self._kernels, self._fill = store, kernels, fill
+        self._store, self._kernels, self.fill = store, kernels, fill
         self.length = gpu.full(1, np.uint64)
         self._copy: History | None = None
 
     def begin(self, size: int) -> None:
         self._kernels.each(self.count(), "unlist", self)
         self.length.fill(0)
-        self.drop_copy()
-
-    def drop_copy(self) -> None:
-        """Forget the `history`, for a property that has asked for it in the middle of a batch."""
         self._copy = None
 
     def restore(self) -> None:
@@ -47,6 +43,7 @@ class GpuColumn(PerVertex):
         self._kernels.each(self._store.length, "remember_all", self, self._store.length)
 
     def read(self, vertices: Array) -> Array:
+        self.reserve(self._store.size)
         return gather(self.value, gpu.upload(vertices, np.int32))
 
     def count(self) -> int:
@@ -55,9 +52,12 @@ class GpuColumn(PerVertex):
     def vertices(self, start: int = 0) -> GpuArray:
         return self.vertex[start : self.count()]
 
+    def journalled(self) -> Array:
+        return gpu.download(self.vertices())
+
     def history(self) -> History:
         if self._copy is None:
-            value, count = gpu.download(self.value, self._store.size, self._fill), self.count()
+            value, count = gpu.download(self.value, self._store.size, self.fill), self.count()
             self._copy = History(
                 value, gpu.download(self.vertices()), gpu.download(self.old, count)
             )

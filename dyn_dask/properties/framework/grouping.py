@@ -14,15 +14,16 @@ Labels = list[int] | list[str] | Array
 
 
 class Grouping(Property):
-    """Its state has `label`, the component of each id, and `count_components()`."""
+    """Its state has the column `component`, and `count_components()` for its shard's share."""
 
+    _has_choices = True
     _distance_name = "one less the adjusted Rand index"
 
     @property
     def count(self) -> int:
         """The number of components."""
         with self._graph.reading():
-            return self._ask(_count, self._graph.vertices.count)
+            return sum(self._ask_all(_count, self._graph.vertices.count))
 
     @overload
     def connected(self, u: Label, v: Label) -> bool: ...
@@ -39,18 +40,24 @@ class Grouping(Property):
                 "give lists of one length, or a single vertex"
             )
         with self._graph.reading():
-            same = self._ask(_connected, *map(self._graph.vertices.require, ends))
+            ids = [self._graph.vertices.require(end) for end in ends]
+            labels = self._graph.values(self._name, "component", np.concatenate(ids))
+        same = labels[: len(ids[0])] == labels[len(ids[0]) :]
         return bool(same[0]) if is_scalar(u) and is_scalar(v) else same
 
+    def _largest(self) -> int:
+        labels, sizes = map(np.concatenate, zip(*self._ask_all(_sizes), strict=True))
+        return int(np.bincount(np.unique(labels, return_inverse=True)[1], sizes).max(initial=0))
+
     def _figures(self) -> dict[str, Any]:
-        return {"count": self.count, "largest": self._ask(_largest)}
+        return {"count": self.count, "largest": self._largest()}
 
     def _distance(self, before: Any, after: Any) -> float:
         return partition_distance(before["component"].to_numpy(), after["component"].to_numpy())
 
     def _summary(self) -> str:
         with self._graph.reading():
-            count, largest = self.count, self._ask(_largest)
+            count, largest = self.count, self._largest()
         return f"{counted(count, 'component')}, the largest of {largest:,} vertices"
 
 
@@ -71,10 +78,5 @@ def _count(state: Any, alive: int) -> int:
     return state.count_components(alive)
 
 
-def _connected(state: Any, u: Array, v: Array) -> Array:
-    return state.label.take(u) == state.label.take(v)
-
-
-def _largest(state: Any) -> int:
-    labels = state.rows()["component"]
-    return int(np.unique(labels, return_counts=True)[1].max(initial=0))
+def _sizes(state: Any) -> tuple[Array, Array]:
+    return np.unique(state.rows()["component"], return_counts=True)

@@ -9,6 +9,7 @@ from dyn_dask.parallel.arrays import Array, for_kernels, grown
 from dyn_dask.parallel.jit import helper, kernel
 from dyn_dask.parallel.team import Team, Thread
 from dyn_dask.properties.framework.rows import History
+from dyn_dask.store.base import BaseStore
 
 
 class Journal(NamedTuple):
@@ -33,6 +34,8 @@ def remember(journal: Journal, v: int) -> None:
 class Column(Protocol):
     """What the column in host memory and the one on a GPU both do."""
 
+    fill: Any  # The value of a new vertex.
+
     def begin(self, size: int) -> None:
         """Empty the journal, and make room for `size` vertices."""
 
@@ -47,6 +50,9 @@ class Column(Protocol):
     def count(self) -> int:
         """The length of the journal."""
 
+    def journalled(self) -> Array:
+        """The vertices in the journal, in host memory."""
+
     def history(self) -> History:
         """The values and the journal, in host memory. From a GPU, ask only between batches."""
 
@@ -57,12 +63,20 @@ class CpuColumn:
     def __init__(self, dtype: DTypeLike, fill: Any = None) -> None:
         value, listed, vertex, old = (np.zeros(0, kind) for kind in (dtype, "?", "i4", dtype))
         self.journal = Journal(value, listed, vertex, old, np.zeros(1, np.int64))
-        self.value, self._fill, self._team = value, fill, Team(1)
+        self.value, self._team = value, Team(1)
+        self.fill: Any = 0 if fill is None else fill
+        self._fill = fill  # Zeros need no writing.
 
     def begin(self, size: int) -> None:
+        _, listed, vertex, _, length = self.journal
+        if count := length[0]:
+            listed[slice(None) if count == len(listed) else vertex[:count]] = False
+            length[0] = 0
+        if len(listed) < size:
+            self.grow(size)
+
+    def grow(self, size: int) -> None:
         _, listed, vertex, old, length = self.journal
-        count, length[0] = length[0], 0
-        listed[slice(None) if count == len(listed) else vertex[:count]] = False
         if len(listed) < size:
             self.value = grown(self.value, size, self._fill)
             lists = grown(listed, size), grown(vertex, size), grown(old, size)
@@ -86,9 +100,17 @@ class CpuColumn:
     def count(self) -> int:
         return int(self.journal.length[0])
 
+    def journalled(self) -> Array:
+        return self.journal.vertex[: self.count()]
+
     def history(self) -> History:
         value, _, vertex, old, length = self.journal
         return History(value, vertex[: length[0]], old[: length[0]])
+
+
+def count_own(store: BaseStore, column: Column) -> int:
+    """The length of a journal, without the ghosts."""
+    return column.count() if store.ids is None else len(store.own(column.journalled()))
 
 
 @kernel

@@ -15,10 +15,10 @@ from dyn_dask.parallel.jit import helper, kernel
 from dyn_dask.parallel.queues import Frontier, Queue, current, flush, next_round, push
 from dyn_dask.parallel.team import Team, Thread
 from dyn_dask.properties.framework.edge_map import Direction, helper_for, vertex_map
-from dyn_dask.properties.framework.ghosts import sync_ghosts
+from dyn_dask.properties.framework.ghosts import send_to_owners, sync_ghosts
 from dyn_dask.properties.framework.journal import CpuColumn, Journal
 from dyn_dask.properties.framework.state import UNLIMITED
-from dyn_dask.properties.framework.steps import Steps, all_gather, exchange, to_owners, together
+from dyn_dask.properties.framework.steps import Steps, all_sum, together
 from dyn_dask.store.kernels import Topology, owns
 from dyn_dask.store.store import Store
 
@@ -74,42 +74,44 @@ def until_stable(visit: Callable[..., None]) -> Callable[..., int]:
 
 
 class Propagation:
-    """One thread on each shard does the visiting. `context` makes what `visit` is given."""
+    """One thread on each shard does the visiting. The ghosts of the `columns` are kept current."""
 
-    def __init__(self, store: Store, context: Callable[..., Any], *columns: CpuColumn) -> None:
-        self._store, self._context, self._columns, self._team = store, context, columns, Team(1)
+    def __init__(self, store: Store, *columns: CpuColumn) -> None:
+        self._store, self._columns, self._team = store, columns, Team(1)
         self._idle: Worklist | None = None  # One that was left half done is not used again.
 
     def run(
-        self, drain: Callable[..., int], seeds: Array, most: int = UNLIMITED
+        self,
+        drain: Callable[..., int],
+        make_context: Callable[[Worklist], Any],
+        seeds: Array,
+        most: int = UNLIMITED,
     ) -> Steps[int | None]:
         """Returns the rounds, or None if over `most` vertices changed and it gave up.
 
-        `drain(thread, graph, context, most)` is a kernel. Of the `seeds`, it takes the owned ones.
+        `drain(thread, graph, context, most)` is a kernel. The `seeds` are visited first.
         """
         store, team, work, rounds = self._store, self._team, self._take_worklist(), 0
-        context = self._context(*(column.journal for column in self._columns), work)
+        context = make_context(work)
         while True:
-            team.alone(_seed, store.graph, work, for_kernels(seeds))
+            team.alone(_seed, store.graph, work, for_kernels(seeds.astype(np.int32, copy=False)))
             rounds += team.alone(drain, store.graph, context, most)
-            gave_up, inbox = bool(work.frontier.waiting.counts[0]), None
+            gave_up, arrival = bool(work.frontier.waiting.counts[0]), None
             if store.shards > 1:
                 border = work.border.salvage()
                 work.flags[border] = 0
-                ghosts = border[~store.owned(border)]
-                _, inbox, verdicts = yield from together(
+                _, arrival, gave_up = yield from together(
                     store,
                     sync_ghosts(store, border, *self._columns),
-                    exchange(to_owners(store, ghosts, ghosts)),
-                    all_gather(store, gave_up),
+                    send_to_owners(store, border[~store.owned(border)]),
+                    all_sum(store, gave_up),
                 )
-                gave_up = any(verdicts)
             if gave_up:
                 return None
-            if inbox is None:
+            if arrival is None:
                 self._idle = work
                 return rounds
-            seeds = np.concatenate([seeds[:0], *inbox])
+            (seeds,) = arrival
 
     def _take_worklist(self) -> Worklist:
         work, self._idle, store = self._idle, None, self._store
@@ -122,6 +124,5 @@ class Propagation:
 @kernel
 def _seed(thread: Thread, graph: Topology, work: Worklist, seeds: Array) -> None:
     for v in seeds:
-        if owns(graph, v):
-            activate(thread, graph, work, v)
+        activate(thread, graph, work, v)
     flush(thread, work.frontier.waiting)

@@ -44,8 +44,16 @@ class TrackingGraph(Protocol):
         """Hold off batches. Raises if the graph is closed."""
 
     def ask(self, name: str, question: Callable[..., Any], *args: Any) -> Any:
-        """`question(state, *args)`, for the state of the property `name` on one shard."""
+        """`question(state, *args)`, for the state of the property `name` on the first shard."""
 
+    def ask_all(self, name: str, question: Callable[..., Any], *args: Any) -> list[Any]:
+        """The same for every shard."""
+
+    def consult(self, name: str, query: Callable[..., Any], *args: Any) -> list[Any]:
+        """The same for a query that is steps, which the shards take together."""
+
+    def values(self, name: str, column: str, vertices: Array) -> Array: ...
+    def rows(self, name: str, most: int | None = None) -> Rows: ...
     def changed_rows(self, name: str) -> Rows: ...
 
     def dask_rows(self, name: str, frame: Callable[..., Any]) -> Any:
@@ -69,6 +77,7 @@ class Property(ABC):
     _distance_name = "the share of values changed"
     _family: str  # What a save calls the properties that can take its values. It never changes.
     _shards = True  # Whether it runs on a cluster.
+    _has_choices = False  # Whether several results are right. If so, it has `_with_choices`.
     _name = ""  # By default that of the class, in snake case.
     _no_negatives: str | None = None  # Why it refuses negative weights, if it does.
 
@@ -85,7 +94,7 @@ class Property(ABC):
     def to_pandas(self) -> pd.DataFrame:
         """A copy of the whole result, in no particular order."""
         with self._graph.reading():
-            return self._frame(self._ask(_rows))
+            return self._frame(self._graph.rows(self._name))
 
     def to_arrow(self) -> Any:
         """The same as an Arrow table."""
@@ -114,7 +123,7 @@ class Property(ABC):
     def _repr_html_(self) -> str | None:
         try:
             with self._graph.reading():
-                rows, summary = self._ask(_first_rows), self._summary()
+                rows, summary = self._graph.rows(self._name, _ROWS_SHOWN), self._summary()
                 table = self._frame(rows).to_html(index=False)
         except DynDaskError:  # It is not tracked, or its graph is closed.
             return None
@@ -155,6 +164,10 @@ class Property(ABC):
         """What the state has to be told about a batch's new vertices, if anything."""
         return None
 
+    def _with_choices(self, saved: Rows, rows: Rows) -> Rows:
+        """Saved arrays, made to give the result `rows`, which is right for the same graph."""
+        return saved
+
     def _options(self) -> dict[str, Any]:
         """The arguments that it was made with, as JSON would hold them."""
         return {}
@@ -181,11 +194,15 @@ class Property(ABC):
         with self._graph.reading():
             return self._graph.ask(self._name, question, *args)
 
+    def _ask_all(self, question: Callable[..., Any], *args: Any) -> list[Any]:
+        with self._graph.reading():
+            return self._graph.ask_all(self._name, question, *args)
+
     def _values_at(self, column: str, v: object) -> Any:
         """What a `VertexState` holds for one vertex, or an array of that for a list of them."""
         with self._graph.reading():
             ids = self._graph.vertices.require(label_column([v] if is_scalar(v) else v, "vertex"))
-            values = self._ask(_values, column, ids)
+            values = self._graph.values(self._name, column, ids)
         return values[0].item() if is_scalar(v) else values
 
     def _frame(self, rows: Rows) -> pd.DataFrame:
@@ -204,15 +221,3 @@ class Property(ABC):
             else:  # A float column with NaN would round ids above 2^53.
                 columns[name] = pd.arrays.IntegerArray(columns[name], missing)
         return pd.DataFrame(columns, copy=False)
-
-
-def _values(state: Any, column: str, vertices: Array) -> Array:
-    return state.values(column, vertices)
-
-
-def _rows(state: State) -> Rows:
-    return state.rows()
-
-
-def _first_rows(state: State) -> Rows:
-    return {name: column[:_ROWS_SHOWN].copy() for name, column in state.rows().items()}

@@ -64,6 +64,7 @@ def _rows_of(vertices: Array, columns: dict[str, History]) -> Rows:
 def vertex_changes(store: BaseStore, updated: Array) -> tuple[Array, Array]:
     """The vertices whose rows the last batch changed, given those with new values, and how."""
     added, removed = store.vertex_changes.added, store.vertex_changes.removed
+    updated = store.own(updated)
     if len(added) or len(removed):
         updated = np.setdiff1d(updated, np.concatenate([added, removed]), assume_unique=True)
     kinds = np.repeat([ADDED, UPDATED, REMOVED], [len(added), len(updated), len(removed)])
@@ -73,6 +74,7 @@ def vertex_changes(store: BaseStore, updated: Array) -> tuple[Array, Array]:
 def count_changed_rows(store: BaseStore, updated: Array) -> int:
     """The length of `vertex_changes`."""
     added, removed = store.vertex_changes.added, store.vertex_changes.removed
+    updated = store.own(updated)
     if len(added) + len(removed) == 0:
         return len(updated)
     if len(updated) > _FEW:

@@ -7,7 +7,9 @@ from typing import Any, NamedTuple
 
 from dyn_dask.parallel.arrays import Array
 from dyn_dask.parallel.team import Team
+from dyn_dask.properties.framework.ghosts import Columns, copy_to_ghosts, stale_ghosts
 from dyn_dask.properties.framework.rows import History, Rows, changed_vertex_rows, vertex_rows
+from dyn_dask.properties.framework.shares import SavedLayout
 from dyn_dask.properties.framework.steps import Steps, timed
 from dyn_dask.store.base import BaseStore
 
@@ -27,7 +29,7 @@ UPDATE, RECOMPUTE = UpdateBudget(), UpdateBudget(may_update=False)
 
 
 class UpdateStats(NamedTuple):
-    """What a batch did to a property on the whole graph. Every shard knows it."""
+    """What a batch did to a property. `affected` and `changed` count this shard's share."""
 
     strategy: str
     affected: int
@@ -43,9 +45,11 @@ class UpdateStats(NamedTuple):
 class State(ABC):
     """A property on one shard.
 
-    A shard decides the values of the vertices it owns. Between batches it also holds a true copy
-    of the others' values, so any one shard can answer a query.
+    A shard decides the values of the vertices that it owns. Of the others it knows only its ghosts,
+    which are their neighbours. Between batches their `ghost_columns` are current.
     """
+
+    vertex_columns: tuple[str, ...] = ("vertex",)  # The columns of the result that hold local ids.
 
     def __init__(self, store: BaseStore) -> None:
         self.store = store
@@ -59,6 +63,17 @@ class State(ABC):
             stats, seconds = yield from timed(self.store, self.recompute())
             return stats._replace(scratch=seconds)
         return stats
+
+    def ghost_columns(self) -> Columns:
+        """The values that kernels read of their neighbours."""
+        return ()
+
+    def fill_new_ghosts(self) -> Steps[None]:
+        """Before `follow`, give the ghosts that the batch has made the values of before it."""
+        assert self.store.ids is not None
+        if columns := self.ghost_columns():
+            yield from copy_to_ghosts(self.store, *self.store.ids.new_ghosts, columns)
+            self.begin()
 
     def compute(self) -> Steps[None]:
         """Find the values from scratch, and leave the journal empty."""
@@ -81,17 +96,33 @@ class State(ABC):
     def undo(self) -> None:
         """Restore the journalled values, from whichever point the batch has reached."""
 
-    @abstractmethod
     def verify(self) -> Steps[Fault | None]:
-        """Check the values by another method than the one that found them."""
+        stale = yield from stale_ghosts(self.store, self.ghost_columns())
+        fault = yield from self.check()
+        return Fault("the shards disagree on {}", (stale[0],)) if len(stale) else fault
+
+    @abstractmethod
+    def check(self) -> Steps[Fault | None]:
+        """Check the values by another method than the one that found them.
+
+        A shard that finds a fault still takes all the steps that the others do.
+        """
 
     @abstractmethod
     def saved(self) -> Rows:
-        """The values, as arrays of numbers that mean the same on any number of shards."""
+        """The values, as arrays of numbers."""
+
+    def saved_layout(self) -> SavedLayout:
+        """How the arrays of several shards fit together."""
+        return SavedLayout()
 
     @abstractmethod
     def restore(self, saved: Rows) -> None:
         """Take such values in place of `compute`. The store may have more ids, all unused."""
+
+    def restored(self) -> Steps[None]:
+        """Work out with the other shards whatever `restore` could not alone."""
+        yield from ()
 
     def histories(self) -> dict[str, History]:
         """The result's columns. A state with other rows than one per vertex writes its own rows."""
@@ -113,6 +144,7 @@ class Fault(NamedTuple):
 
     message: str
     vertices: tuple[int, ...] = ()
+    is_global: bool = False  # Whether those are global ids, and not local ones.
 
 
 def fault_at(wrong: Array, message: str, *vertices: Array) -> Fault | None:

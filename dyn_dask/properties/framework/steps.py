@@ -8,8 +8,7 @@ So all shards take the same branches and end together, with no coordinator. Mess
 between shards and are read-only.
 """
 
-import zlib
-from collections.abc import Callable, Generator, Iterable
+from collections.abc import Generator, Iterable
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -22,8 +21,6 @@ Result = TypeVar("Result")
 
 # Destinations besides a shard's number.
 EVERYONE, OTHERS = -1, -2
-# The values that one merge takes. More means fewer rounds, and more memory for each.
-_FAN_IN = 4
 # What an exchange between shards costs, however little it carries.
 EXCHANGE_SECONDS = 0.0005
 
@@ -34,22 +31,25 @@ Outboxes = dict[str, Outbox]
 Inboxes = dict[str, list[Any]]
 
 
-def to_others(rows: Array) -> Outbox:
-    return {OTHERS: rows} if len(rows) else {}
-
-
-def to_owners(store: BaseStore, vertices: Array, rows: Array) -> Outbox:
-    """Each row, addressed to the owner of its vertex."""
-    owners = store.owners[vertices]
+def by_shard(shards: Array, *columns: Array) -> dict[int, tuple[Array, ...]]:
+    """The rows of some columns, by the shard that each is for. They keep their order."""
+    if len(shards) == 0:
+        return {}
+    order, counts = shards.astype(np.int16).argsort(kind="stable"), np.bincount(shards)
+    columns, ends = tuple(column[order] for column in columns), counts.cumsum().tolist()
     return {
-        int(shard): rows.compress(owners == shard, axis=0)
-        for shard in np.flatnonzero(np.bincount(owners))
+        shard: tuple(column[end - count : end] for column in columns)
+        for shard, (count, end) in enumerate(zip(counts.tolist(), ends, strict=True))
+        if count
     }
 
 
-def exchange(outbox: Outbox) -> Steps[list[Any] | None]:
-    """One exchange, as steps that can share a round with others."""
-    return (yield outbox)
+def route(shards: Array, *columns: Array) -> Steps[tuple[Array, ...] | None]:
+    """Send each row to its shard. Returns the rows for this one, or None if no shard sent any."""
+    inbox = yield by_shard(shards, *columns)
+    if inbox is None:
+        return None
+    return tuple(np.concatenate([c[:0], *(m[i] for m in inbox)]) for i, c in enumerate(columns))
 
 
 def all_gather(store: BaseStore, value: Any) -> Steps[list[Any]]:
@@ -57,24 +57,9 @@ def all_gather(store: BaseStore, value: Any) -> Steps[list[Any]]:
     return [value] if store.shards == 1 else (yield {EVERYONE: value}) or []
 
 
-def agreed(store: BaseStore, *arrays: Array) -> Steps[bool]:
-    """Whether every shard holds the same bytes in these arrays."""
-    digests = tuple(zlib.crc32(np.ascontiguousarray(a).view(np.uint8).data) for a in arrays)
-    return len(set((yield from all_gather(store, digests)))) == 1
-
-
-def tree_reduce(
-    store: BaseStore, value: Result, merge: Callable[[list[Result]], Result]
-) -> Steps[Result]:
-    """Every shard's `value`, merged in a tree so that none receives more than a few at a time.
-
-    All shards make the last merge for themselves, which saves a round. So it must not vary.
-    """
-    shard, span = store.shard, 1
-    while span * _FAN_IN < store.shards:
-        inbox = yield {} if shard % span else {shard - shard % (span * _FAN_IN): value}
-        value, span = merge(inbox) if inbox else value, span * _FAN_IN
-    return merge((yield {} if shard % span else {EVERYONE: value}) or [])
+def all_sum(store: BaseStore, value: Any) -> Steps[Any]:
+    """The sum of every shard's number or array. It is the same on all, to the last bit."""
+    return value if store.shards == 1 else sum((yield {EVERYONE: value}) or [])
 
 
 def together(store: BaseStore, *steps: Steps[Any]) -> Steps[list[Any]]:

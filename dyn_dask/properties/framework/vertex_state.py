@@ -1,18 +1,17 @@
 """`VertexState`: a state whose values are named columns, with a row for each vertex."""
 
-from abc import abstractmethod
-
 import numpy as np
 
-from dyn_dask.properties.framework.journal import Column
+from dyn_dask.properties.framework.ghosts import Columns
+from dyn_dask.properties.framework.journal import Column, count_own
 from dyn_dask.properties.framework.rows import (
     History,
     Rows,
     changed_in,
     count_changed_rows,
 )
-from dyn_dask.properties.framework.state import Fault, State, UpdateStats
-from dyn_dask.properties.framework.steps import Steps, agreed
+from dyn_dask.properties.framework.shares import SavedLayout
+from dyn_dask.properties.framework.state import State, UpdateStats
 from dyn_dask.store.base import BaseStore
 
 
@@ -23,6 +22,7 @@ class VertexState(State):
     """
 
     hidden: tuple[str, ...] = ()  # The columns that are saved, but are not in the result.
+    private: tuple[str, ...] = ()  # The columns that ghosts do without.
 
     def __init__(self, store: BaseStore, **columns: Column) -> None:
         super().__init__(store)
@@ -39,26 +39,25 @@ class VertexState(State):
             column.restore()
         self.begin()
 
-    def verify(self) -> Steps[Fault | None]:
-        if not (yield from agreed(self.store, *(c.history().value for c in self.columns.values()))):
-            return Fault(f"the shards disagree on a vertex's {' or '.join(self.columns)}")
-        return (yield from self.check())
+    def ghost_columns(self) -> Columns:
+        return [column for name, column in self.columns.items() if name not in self.private]
 
-    @abstractmethod
-    def check(self) -> Steps[Fault | None]:
-        """`verify`, for values that the shards are known to agree on."""
+    def saved_layout(self) -> SavedLayout:
+        return SavedLayout({name: column.fill for name, column in self.columns.items()})
 
     def saved(self) -> Rows:
         return {name: column.history().value.copy() for name, column in self.columns.items()}
 
     def restore(self, saved: Rows) -> None:
         for name, column in self.columns.items():
-            column.assign(np.arange(len(saved[name]), dtype=np.int32), saved[name])
+            ids = np.arange(len(saved[name]), dtype=np.int32)
+            ids = self.store.own(ids) if name in self.private else ids
+            column.assign(ids, saved[name][ids])
         self.begin()
 
     def stats(self, strategy: str) -> UpdateStats:
         """What the batch has done, going by the journals."""
-        affected = max(column.count() for column in self.columns.values())
+        affected = max(count_own(self.store, column) for column in self.columns.values())
         changed = count_changed_rows(self.store, changed_in(self.histories()))
         return UpdateStats(strategy, affected, changed, self.rounds)
 

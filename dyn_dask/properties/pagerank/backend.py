@@ -49,18 +49,17 @@ class WalkBackend(Protocol):
         """End the pushing, and journal every vertex. If `cold`, clear the ranks."""
 
     def sum_ranks(self) -> tuple[float, float]:
-        """Their sum, and the highest."""
+        """Their sum on this shard, and the highest."""
 
     def volume(self) -> int:
         """The vertices and edges that a sweep visits."""
 
     def prepare(self, factor: float) -> Array:
-        """Multiply the ranks by `factor`, and work out all that follows from them."""
+        """Multiply the ranks by `factor`, and work out all that follows. `restart` comes first."""
 
     def sweep(self, scale: float) -> Array:
         """Returns how far this shard's ranks have moved, their sum, and that of the dangling."""
 
-    def journalled(self) -> Array: ...
     def teleports(self) -> Array: ...
     def sum_teleports(self) -> float: ...
     def start_from_teleports(self) -> None: ...

@@ -31,7 +31,7 @@ class CpuWalk:
         self._old_teleports = NO_VERTICES, np.zeros(0)
 
     def undo(self) -> None:
-        self.walk.residual[self.journalled()] = 0.0
+        self.walk.residual[self.ranks.journalled()] = 0.0
         self.walk.teleport[self._old_teleports[0]] = self._old_teleports[1]
 
     def teleports(self) -> Array:
@@ -48,7 +48,7 @@ class CpuWalk:
         return self.team.alone(push.push, self.walk, self.store.graph, self.store.alive, effort)
 
     def take_ghosts(self) -> tuple[Array, Array]:
-        ghosts = self.journalled()[~self.store.owned(self.journalled())]
+        ghosts = self.ranks.journalled()[~self.store.owned(self.ranks.journalled())]
         amounts, self.walk.residual[ghosts] = self.walk.residual[ghosts], 0.0
         return ghosts, amounts
 
@@ -61,13 +61,8 @@ class CpuWalk:
         new = self.ranks.value[reached[mine]]
         return float((new - old[mine]).sum()), float(new.max(initial=0.0))
 
-    def journalled(self) -> Array:
-        return self.ranks.history().vertex
-
     def restart(self, cold: bool) -> None:
-        self.walk.residual[self.journalled()] = 0.0
-        if self.store.shards > 1:  # The others have not been told of what was pushed.
-            self.ranks.restore()
+        self.walk.residual[self.ranks.journalled()] = 0.0
         self.ranks.remember_all()
         if cold:
             self.ranks.value[:] = 0.0

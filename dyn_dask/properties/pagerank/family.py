@@ -95,7 +95,10 @@ class IterativeProperty(Property):
         if not isinstance(k, Integral) or k < 0:
             raise InputError(f"k is {k!r}; give an integer of zero or more")
         with self._graph.reading():
-            return self._frame(self._ask(Ranking.top, int(k)))
+            parts = self._ask_all(Ranking.top, int(k))
+            rows = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+            best = np.argsort(-rows["rank"], kind="stable")[:k]
+            return self._frame({name: column[best] for name, column in rows.items()})
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}(damping={self._damping}, tol={self._tol})"

@@ -76,7 +76,7 @@ class GpuWalk(PerVertex):
             rounds += 1
 
     def take_ghosts(self) -> tuple[Array, Array]:
-        reached = gpu.download(self.ranks.vertices())
+        reached = self.ranks.journalled()
         ghosts = reached[~self.store.owned(reached)]
         amounts = gather(self.residual, gpu.upload(ghosts))
         Patch(self.residual, ghosts, 0.0)
@@ -91,14 +91,9 @@ class GpuWalk(PerVertex):
         sums = self._take_sums()
         return sums[_TOTAL], sums[_PEAK]
 
-    def journalled(self) -> Array:
-        return gpu.download(self.ranks.vertices())
-
     def restart(self, cold: bool) -> None:
         self._make_room()
         self.reset("residual")
-        if self.store.shards > 1:
-            self.ranks.restore()
         self.ranks.remember_all()
         if cold:
             self.ranks.value.fill(0)

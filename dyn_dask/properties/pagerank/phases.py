@@ -11,8 +11,8 @@ import numpy as np
 
 from dyn_dask.errors import InputError
 from dyn_dask.parallel.arrays import Array
-from dyn_dask.properties.framework.ghosts import Accessors, sync_ghosts
-from dyn_dask.properties.framework.steps import Steps, all_gather, together
+from dyn_dask.properties.framework.ghosts import Accessors, GhostRoutes, send_to_owners
+from dyn_dask.properties.framework.steps import Steps, all_gather, all_sum, together
 from dyn_dask.properties.pagerank.backend import WalkBackend
 from dyn_dask.properties.pagerank.push import Effort
 from dyn_dask.properties.pagerank.walk import ROUNDING, UNIT_ROUNDOFF
@@ -29,7 +29,7 @@ _THOROUGHNESS = 16
 # Exchanges that pushing may take. Sweeps need fewer of them to settle what has crossed shards.
 _EXCHANGES = 4
 # The edges that a shard could visit in the time of an exchange. It sweeps that much between two.
-_EXCHANGE_WORK, _MOST_INNER_SWEEPS = 1 << 20, 8
+_EXCHANGE_WORK, _MOST_INNER_SWEEPS = 1 << 18, 8
 # Sweeps end at this share of the allowed slack, which leaves room for pushes.
 _SETTLED = 0.9
 
@@ -95,22 +95,15 @@ def _pass_on(walk: WalkBackend, left: float) -> Steps[tuple[float, float, float]
     Returns what all shards have left and what they have sent, and the rounding here.
     """
     ghosts, amounts = walk.take_ghosts()
-    owners, sent = np.where(amounts != 0, walk.store.owners[ghosts], -1), np.abs(amounts).sum()
-    inbox = yield {
-        shard: (left, float(sent), ghosts[owners == shard], amounts[owners == shard])
-        for shard in range(walk.store.shards)
-    }
-    assert inbox
-    rounding = sum(walk.accept(*mail[2:]) for mail in inbox)
-    return sum(mail[0] for mail in inbox), sum(mail[1] for mail in inbox), rounding
+    store, news = walk.store, np.array([left, np.abs(amounts).sum()])
+    send = send_to_owners(store, ghosts[amounts != 0], amounts[amounts != 0])
+    totals, arrival = yield from together(store, all_sum(store, news), send)
+    return float(totals[0]), float(totals[1]), walk.accept(*arrival) if arrival else 0.0
 
 
 def _account(walk: WalkBackend, sums: Sums, left: float) -> Steps[Sums]:
-    """Give up the residuals for slack, and tell every shard the new ranks."""
-    store, gains = walk.store, [walk.end_push()]
-    if store.shards > 1:
-        tell = sync_ghosts(store, walk.journalled(), walk.ranks)
-        gains, _ = yield from together(store, all_gather(store, gains[0]), tell)
+    """Give up the residuals for slack."""
+    gains = yield from all_gather(walk.store, walk.end_push())
     total, slack, peak = sums.total, sums.slack + 2 * left, sums.peak
     for gain, highest in gains:
         slack += 4 * UNIT_ROUNDOFF * (total + abs(gain)) if gain else 0.0
@@ -121,13 +114,14 @@ def _account(walk: WalkBackend, sums: Sums, left: float) -> Steps[Sums]:
 def swept(walk: WalkBackend, goal: Goal, total: float, farthest: float) -> Steps[Outcome]:
     """Sweep ranks that sum to `total`, unless the first round moves them over `farthest`."""
     store, damping = walk.store, goal.damping
-    volume, teleports = walk.volume(), walk.sum_teleports()
+    volume, teleports = walk.volume(), (yield from all_sum(store, walk.sum_teleports()))
     if teleports == 0:  # There is no vertex.
         return Outcome(Sums(), 0)
     mine, repeats = None, 1
     if store.shards > 1:
-        mine = np.flatnonzero(store.alive & store.owned_mask())
-        repeats = max(1, min(_EXCHANGE_WORK // volume, _MOST_INNER_SWEEPS))
+        mine = np.flatnonzero(store.alive)
+        routes = yield from GhostRoutes.of(store, mine)
+        repeats = max(1, min(_EXCHANGE_WORK // max(1, volume), _MOST_INNER_SWEEPS))
 
     def run(step: Callable[[float], Array], argument: float, repeats: int) -> Steps[list[float]]:
         """The sums of all shards. The ghosts' shares are then up to date."""
@@ -138,9 +132,8 @@ def swept(walk: WalkBackend, goal: Goal, total: float, farthest: float) -> Steps
             sums = step(argument)
         if told is not None:  # The other shards have seen none of these moves.
             sums[0] += np.abs(walk.ranks.read(mine) - told).sum()
-        tell = sync_ghosts(store, mine, Accessors(walk.read_shares, walk.write_shares))
-        everyones, _ = yield from together(store, all_gather(store, sums), tell)
-        return np.sum(everyones, axis=0).tolist()
+        tell = routes.sync(Accessors(walk.read_shares, walk.write_shares))
+        return (yield from together(store, all_sum(store, sums), tell))[0].tolist()
 
     # The ranks are scaled back to about one each, so that no stream can make them vanish.
     _, total, dangling = yield from run(walk.prepare, teleports / total, 1)
@@ -156,9 +149,8 @@ def swept(walk: WalkBackend, goal: Goal, total: float, farthest: float) -> Steps
         jumped, jumping = jumping, (1 - damping) * total + damping * dangling
         slack = damping * moved + abs(jumped - jumping) + 2 * ROUNDING * total
         if slack <= _SETTLED * goal.allowed_slack(total):
-            if mine is not None:
-                yield from sync_ghosts(store, mine, walk.ranks)
-            sums = Sums(total, slack, scale, walk.sum_ranks()[1], volume)
+            peak = max((yield from all_gather(store, walk.sum_ranks()[1])))
+            sums = Sums(total, slack, scale, peak, volume)
             return Outcome(sums, rounds, first_move)
     raise InputError(
         f"floating point cannot reach tol={goal.tol:g} on this graph; track the ranks with a "

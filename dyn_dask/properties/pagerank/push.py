@@ -62,11 +62,11 @@ def push(
     while True:
         reached, mass, cost = ranks.vertex[: ranks.length[0]], 0.0, 0
         for v in reached:
-            if not alive[v]:
-                walk.residual[v] = 0.0
-            elif owns(graph, v):
+            if alive[v]:
                 mass += abs(walk.residual[v])
                 cost += 1 + graph.outgoing.block[v].degree
+            elif owns(graph, v):
+                walk.residual[v] = 0.0
         work += len(reached)
         if mass <= min(effort.room - rounding, effort.per_work * work):
             return mass, rounds, rounding
@@ -78,7 +78,7 @@ def push(
             spent = work > effort.most_work or ranks.length[0] > effort.most_vertices
             if spent or not rounding < effort.room:
                 return np.inf, rounds, rounding
-            if owns(graph, v) and alive[v] and abs(walk.residual[v]) >= worth * edges:
+            if alive[v] and abs(walk.residual[v]) >= worth * edges:
                 # At rank zero the true residual is not negative, so the rest can be dropped.
                 ranks.value[v] = max(0.0, ranks.value[v] + walk.residual[v])
                 walk.residual[v] = 0.0

@@ -147,8 +147,8 @@ KERNEL measure(Walk walk, Graph graph) {
     for (i64 i : each(walk.ranks.length[0])) {
         int v = walk.ranks.vertex[i];
         if (graph.status[v] == DEAD) {
-            walk.residual[v] = 0;
-        } else if (owns(graph, v)) {
+            if (owns(graph, v)) walk.residual[v] = 0;
+        } else {
             mass += fabs(walk.residual[v]);
             cost += 1.0 + graph.outgoing.degree[v];
         }

@@ -16,20 +16,24 @@ from typing import Any
 import numpy as np
 
 from dyn_dask.parallel.arrays import Array
+from dyn_dask.properties.framework.journal import count_own
 from dyn_dask.properties.framework.rows import REMOVED, Rows, changed_vertex_rows
 from dyn_dask.properties.framework.rule import ONE, Rule
+from dyn_dask.properties.framework.shares import SavedLayout
 from dyn_dask.properties.framework.state import UNLIMITED, Fault, UpdateBudget, UpdateStats
-from dyn_dask.properties.framework.steps import Steps
+from dyn_dask.properties.framework.steps import Steps, all_sum
 from dyn_dask.properties.framework.vertex_state import VertexState
 from dyn_dask.properties.pagerank.backend import WalkBackend
 from dyn_dask.properties.pagerank.cpu import CpuWalk, far_moved
 from dyn_dask.properties.pagerank.phases import Goal, Sums, pushed, swept
 from dyn_dask.properties.pagerank.verify import check_residual
 from dyn_dask.properties.pagerank.walk import ROUNDING
+from dyn_dask.store.edits import NO_VERTEX
 
 
 class Ranking(VertexState):
     walk: WalkBackend
+    private = ("rank",)
 
     def __init__(
         self,
@@ -51,7 +55,13 @@ class Ranking(VertexState):
         self._unbooked = 0.0  # What restored shares may add to the slack, once they are pushed.
         self._cold_move = math.inf  # How far the ranks moved in the first sweep from scratch.
         super().__init__(store, rank=self.walk.ranks)
-        self.walk.set_teleports(*favored or (np.flatnonzero(store.alive), np.ones(1)))
+        vertices, weights = np.flatnonzero(store.alive), np.ones(1)
+        if favored:
+            vertices = store.to_local(favored[0])
+            own = vertices != NO_VERTEX
+            own[own] = store.owned(vertices[own])
+            vertices, weights = vertices[own], favored[1][own]
+        self.walk.set_teleports(vertices, weights)
 
     def begin(self) -> None:
         super().begin()
@@ -77,7 +87,7 @@ class Ranking(VertexState):
             if sums:
                 return self._settle("update", sums)
         self.walk.restart(cold=False)
-        if self._stale or self.store.shards > 1:
+        if self._stale:
             self._give_first_ranks()
         # Left to choose, start cold if the first sweep shows that to be nearer.
         sums = yield from self._sweep(may_give_up=budget.most_affected < UNLIMITED)
@@ -106,12 +116,17 @@ class Ranking(VertexState):
         numbers = np.array([*sums, self._cold_move])
         return super().saved() | {"sums": numbers}
 
+    def saved_layout(self) -> SavedLayout:
+        return super().saved_layout()._replace(others=["sums"])
+
     def restore(self, saved: Rows) -> None:
         total, slack, scale, peak, volume, self._cold_move = saved["sums"].tolist()
         self.sums = Sums(total, slack, scale, peak, int(volume) // self.store.shards)
         super().restore(saved)
         if total:
+            self.walk.restart(cold=False)
             self.walk.prepare(1.0)
+            self.begin()
         self._unbooked = 2 * ROUNDING * total
 
     def rows(self) -> Rows:
@@ -130,11 +145,12 @@ class Ranking(VertexState):
         return self.values("rank", vertices) / (self.sums.total or 1.0)
 
     def top(self, k: int) -> Rows:
+        """This shard's highest ranks, with their global ids."""
         vertices = np.flatnonzero(self.store.alive)
         if k < len(vertices):
             vertices = vertices[np.argpartition(-self.ranks_of(vertices), k)[:k]]
         vertices = vertices[np.argsort(-self.ranks_of(vertices), kind="stable")]
-        return {"vertex": vertices, "rank": self.ranks_of(vertices)}
+        return {"vertex": self.store.to_global(vertices), "rank": self.ranks_of(vertices)}
 
     def error_bound(self) -> float:
         total, slack, *_ = self.sums
@@ -145,10 +161,10 @@ class Ranking(VertexState):
             self.walk.ranks.assign(*self._first_ranks)
 
     def _sweep(self, may_give_up: bool) -> Steps[Sums | None]:
-        total = self.walk.sum_ranks()[0]
+        total = yield from all_sum(self.store, self.walk.sum_ranks()[0])
         if cold := total == 0:
             self.walk.start_from_teleports()
-            total = self.walk.sum_teleports()
+            total = yield from all_sum(self.store, self.walk.sum_teleports())
         farthest = self._cold_move if may_give_up and not cold else math.inf
         sums, rounds, first_move = yield from swept(self.walk, self._goal, total, farthest)
         self.rounds, self._stale = self.rounds + rounds, rounds == 0
@@ -165,4 +181,4 @@ class Ranking(VertexState):
     def _settle(self, strategy: str, sums: Sums) -> UpdateStats:
         self.sums, self._unbooked = sums, 0.0
         changed = self.walk.count_moved(*self._what_is_far())
-        return UpdateStats(strategy, self.walk.ranks.count(), changed, self.rounds)
+        return UpdateStats(strategy, count_own(self.store, self.walk.ranks), changed, self.rounds)

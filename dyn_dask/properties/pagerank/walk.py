@@ -38,7 +38,7 @@ TOO_EXTREME = (
 class Walk(NamedTuple):
     ranks: Journal
     teleport: Array
-    # These two are kept for the vertices that the shard owns, and during sweeps shares for all.
+    # These two are kept for the vertices that the shard owns. In sweeps, ghosts have shares too.
     fraction: Array
     share: Array
     residual: Array  # Zero between batches.

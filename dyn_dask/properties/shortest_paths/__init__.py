@@ -74,11 +74,12 @@ class ShortestPaths(PathProperty):
         return self.extend in (WEIGHTS.function, HOPS.function) and self.at_source == 0
 
     def _figures(self) -> dict[str, Any]:
-        return dict(zip(("reached", "farthest"), self._ask(PathTree.reach), strict=True))
+        counts, distances = zip(*self._ask_all(PathTree.reach), strict=True)
+        return {"reached": sum(counts), "farthest": max(distances)}
 
     def _summary(self) -> str:
         with self._graph.reading():
-            reached, farthest = self._ask(PathTree.reach)
+            reached, farthest = self._figures().values()
             total = self._graph.vertices.count
         return (
             f"{reached:,} of {total:,} vertices reached from {self._source!r}, "

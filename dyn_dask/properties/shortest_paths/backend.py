@@ -31,11 +31,8 @@ class TreeBackend(Protocol):
     def cut(self, vertices: Array) -> None:
         """Cut those of some distinct vertices that are reached."""
 
-    def cut_orphans(self) -> None:
-        """Cut all that hangs on the cut vertices, whoever has the edges."""
-
     def restart(self, source: int, at_source: float) -> None:
-        """Cut every vertex, and reach the source."""
+        """Cut every vertex, and reach the source, unless that is NO_VERTEX on this shard."""
 
     def reconnect(self) -> None:
         """Let the cut vertices pull, and relax the changed edges."""
@@ -47,7 +44,7 @@ class TreeBackend(Protocol):
         """The entries of the ghosts that have improved since the last call."""
 
     def settle(self) -> int:
-        """End the batch, and return how many rows it has changed."""
+        """End the batch, and return how many rows it has changed on this shard."""
 
     def begin(self) -> None: ...
     def undo(self) -> None: ...

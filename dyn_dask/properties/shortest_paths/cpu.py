@@ -73,13 +73,9 @@ class CpuNodes:
     def cut(self, vertices: Array) -> None:
         self.team.run(len(vertices), select.cut_vertices, self.tree, for_kernels(vertices))
 
-    def cut_orphans(self) -> None:
-        self.cut(select.orphans(self.tree.node))
-        self.tree.frontier.waiting.clear()
-
     def restart(self, source: int, at_source: float) -> None:
         store, tree = self.store, self.tree
-        if tree.node["distance"][source] < np.inf:
+        if store.shards > 1 or tree.node["distance"][source] < np.inf:
             tree.frontier.waiting.clear()
             self.cut(np.arange(store.size, dtype=np.int32))
             tree.frontier.waiting.clear()
@@ -87,7 +83,7 @@ class CpuNodes:
             visits, levels = breadth_first(self.team, store.graph, source, both_ways=False)
             self.team.run(len(visits), propagate.adopt_visits, tree, visits, source)
             self.rounds += levels
-        else:
+        elif source != NO_VERTEX:
             self.accept(np.array([(at_source, NO_VERTEX, source)], ENTRY))
 
     def reconnect(self) -> None:
@@ -121,7 +117,7 @@ class CpuNodes:
         self.team.run(len(offers), propagate.accept_offers, self.tree, for_kernels(offers))
 
     def entries(self, vertices: Array) -> Array:
-        entries = np.empty(len(vertices), ENTRY)
+        entries, vertices = np.empty(len(vertices), ENTRY), vertices.astype(np.int32, copy=False)
         self.team.run(len(vertices), propagate.list_entries, self.tree.node, vertices, entries)
         return entries
 
@@ -134,7 +130,7 @@ class CpuNodes:
         if len(journal):
             self.team.run(len(journal) // 8, propagate.settle, self.tree.node, journal, tally)
         added, removed = store.vertex_changes.added, store.vertex_changes.removed
-        if len(removed):
+        if len(removed) or store.shards > 1:
             return count_changed_rows(store, changed_entries(*self.on_host())["vertex"])
         if len(added):  # Those that are reached have been counted.
             tally[0] += np.count_nonzero(self.tree.node["distance"][added] == np.inf)

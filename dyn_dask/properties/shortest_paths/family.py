@@ -53,6 +53,7 @@ class PathProperty(Property):
     _vertex_columns = ("vertex", "parent")
     _optional_columns = ("parent",)
     _asynchrony = ASYNCHRONY
+    _has_choices = True
 
     def __init__(self, source: Label) -> None:
         super().__init__()
@@ -83,7 +84,9 @@ class PathProperty(Property):
         """The vertices of a best path from the source to `v`; empty if there is none."""
         with self._graph.reading():
             vertices = self._graph.vertices
-            return vertices.label[self._ask(PathTree.path, vertices.id_of(v))].tolist()
+            found = self._graph.consult(self._name, PathTree.path, vertices.id_of(v))
+            stretches = sorted((item for each in found for item in each.items()), reverse=True)
+            return [label for _, ids in stretches for label in vertices.label[ids].tolist()]
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}(source={self._source!r})"
@@ -112,6 +115,10 @@ class PathProperty(Property):
             at_source=sign * self.at_source,
             hops=self._asynchrony,
         )
+
+    def _with_choices(self, saved: Rows, rows: Rows) -> Rows:
+        saved["parent"][rows["vertex"]] = rows["parent"]
+        return saved
 
     def _options(self) -> dict[str, Any]:
         return {"source": self._source}

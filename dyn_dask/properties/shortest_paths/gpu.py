@@ -13,7 +13,6 @@ from dyn_dask.properties.framework.gpu_journal import GpuColumn
 from dyn_dask.properties.framework.rule import Rule
 from dyn_dask.properties.framework.state import UNLIMITED
 from dyn_dask.properties.shortest_paths.rule import HOPS
-from dyn_dask.properties.shortest_paths.select import orphans
 from dyn_dask.properties.shortest_paths.tree import ENTRY, NODE, entries_of
 from dyn_dask.store.edits import NO_VERTEX
 from dyn_dask.store.gpu.store import GpuStore
@@ -61,7 +60,6 @@ class GpuNodes(PerVertex):
         self.begin()
 
     def restore(self, distance: Array, parent: Array) -> None:
-        self._make_room()
         self.adopt(entries_of(np.arange(len(distance)), distance, parent))
         self.begin()
 
@@ -98,15 +96,12 @@ class GpuNodes(PerVertex):
         KERNELS.each(len(vertices), "find_reached", self, gpu.upload(vertices))
         self._cut_waiting()
 
-    def cut_orphans(self) -> None:
-        self.cut(orphans(self.on_host()[0]))
-        self._width, self._copy = 0, None
-        self.distances.drop_copy()
-
     def restart(self, source: int, at_source: float) -> None:
         self._make_room()
         KERNELS.each(self.store.length, "cut_all", self, self.store)
-        self.accept(np.array([(at_source, NO_VERTEX, source)], ENTRY))
+        self._width = 0
+        if source != NO_VERTEX:
+            self.accept(np.array([(at_source, NO_VERTEX, source)], ENTRY))
 
     def reconnect(self) -> None:
         store, cut = self.store, self.distances.vertices()
@@ -128,9 +123,11 @@ class GpuNodes(PerVertex):
         self._round((len(offers), "accept", self, *_columns(offers)))
 
     def entries(self, vertices: Array) -> Array:
-        return self._entries(gpu.upload(vertices))
+        self._make_room()
+        return self._entries(gpu.upload(vertices, np.int32))
 
     def adopt(self, entries: Array) -> None:
+        self._make_room()
         KERNELS.each(len(entries), "adopt", self, *_columns(entries))
 
     def settle(self) -> int:

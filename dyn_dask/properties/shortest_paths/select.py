@@ -24,8 +24,6 @@ from dyn_dask.store.edits import NO_VERTEX, NetChanges
 from dyn_dask.store.incident import Edge
 from dyn_dask.store.kernels import Topology, owns
 
-_SAFE, _LOST = -1, -2
-
 
 @helper
 def _prefetch_ends(tree: Tree, changes: NetChanges, i: int) -> None:
@@ -140,30 +138,3 @@ def _pull(thread: Thread, graph: Topology, tree: Tree, v: int) -> None:
 
 
 _pull_all = vertex_map(_pull, Direction.IN, weighted=True)
-
-
-def orphans(node: Array) -> Array:
-    """The reached vertices that have a cut ancestor, found by the parents alone."""
-    above, found = np.empty((2, len(node)), np.int32)
-    return found[: _list_orphans(node, above, found)]
-
-
-@kernel
-def _list_orphans(node: Array, above: Array, found: Array) -> int:
-    """Each vertex climbs in `above` to one whose fate is known, and passes it to those between."""
-    for v in range(len(node)):
-        root = _SAFE if node[v].distance < np.inf else _LOST
-        above[v] = root if node[v].parent == NO_VERTEX else node[v].parent
-    count = 0
-    for v in range(len(node)):
-        prefetch(above, above[min(v + 2 * AHEAD, len(node) - 1)])
-        prefetch(above, above[max(0, above[min(v + AHEAD, len(node) - 1)])])
-        fate = above[v]
-        while fate >= 0:
-            fate = above[fate]
-        u = v
-        while u >= 0:
-            above[u], u = fate, above[u]
-        found[count] = v
-        count += (fate == _LOST) & (node[v].parent != NO_VERTEX)
-    return count

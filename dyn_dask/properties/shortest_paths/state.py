@@ -5,55 +5,54 @@ cuts the subtrees under lost edges, and `propagate` relaxes outward from what ha
 fast because most changes touch no tree edge and offer no shortcut, and so cost two reads.
 
 A ghost has no edges here, so the kernels stop at it by themselves. Three things cross between
-shards: the cut vertices go to all, so that none pulls from them, until they are so many that each
-shard finds the rest from the parents; an improved ghost goes to its owner as an offer, having
-already absorbed this shard's worse offers; and at the end each owner tells the others what it
-settled on.
+shards. A cut vertex is cut on its owner and on all its ghosts, so that none pulls from it. An
+improved ghost goes to its owner as an offer, having already absorbed this shard's worse offers. At
+the end each owner tells the ghosts what it settled on.
 """
 
+import itertools
 from typing import Any
 
 import numpy as np
 
-from dyn_dask.parallel.arrays import Array, joined, sorted_distinct
+from dyn_dask.parallel.arrays import Array, sorted_distinct
 from dyn_dask.parallel.jit import kernel
-from dyn_dask.properties.framework.ghosts import Accessors, sync_ghosts
+from dyn_dask.properties.framework.ghosts import (
+    Accessors,
+    Columns,
+    copy_to_ghosts,
+    send_to_ghosts,
+    send_to_owners,
+    sync_ghosts,
+)
 from dyn_dask.properties.framework.rows import History, Rows
 from dyn_dask.properties.framework.rule import Rule
+from dyn_dask.properties.framework.shares import SavedLayout
 from dyn_dask.properties.framework.state import UNLIMITED, Fault, State, UpdateBudget, UpdateStats
-from dyn_dask.properties.framework.steps import (
-    Steps,
-    agreed,
-    all_gather,
-    to_others,
-    to_owners,
-    together,
-)
+from dyn_dask.properties.framework.steps import Steps, all_sum, together
 from dyn_dask.properties.shortest_paths.backend import TreeBackend
 from dyn_dask.properties.shortest_paths.cpu import CpuNodes
-from dyn_dask.properties.shortest_paths.tree import ASYNCHRONY
+from dyn_dask.properties.shortest_paths.tree import ASYNCHRONY, entries_of
 from dyn_dask.properties.shortest_paths.verify import check_certificate
-from dyn_dask.store.edits import NO_VERTEX
+from dyn_dask.store.edits import NO_VERTEX, NO_VERTICES
 
 # Once it propagates, an update is abandoned only if this many times the limit could be left to do.
 _WORTH_A_RESTART = 2.5
 # A cut vertex costs about twice what one does from scratch, however cheap other updates have been.
 _MOST_CUT, _FEW = 0.5, 2048
-# Once one vertex in this many is cut, a pass over all the parents finds the rest. Following the
-# edges would take an exchange whenever they cross between shards.
-_SWEEP_FROM = 1024
 
 
 class PathTree(State):
-    """The best paths from `source` under a rule."""
+    """The best paths under a rule from `source`, which is a global id."""
 
+    vertex_columns = ("vertex", "parent")
     nodes: TreeBackend
 
     def __init__(
         self, store: Any, source: int, rule: Rule, at_source: float = 0.0, hops: int = ASYNCHRONY
     ) -> None:
         super().__init__(store)
-        self._source, self._rule, self._at_source = source, rule, at_source
+        self._source, self._rule, self._at_source = store.own_id(source), rule, at_source
         if store.on_gpu:
             from dyn_dask.properties.shortest_paths.gpu import GpuNodes
 
@@ -77,13 +76,13 @@ class PathTree(State):
         selected = nodes.cut_tree_edges()
         if store.shards > 1:
             # The count travels with the first exchange of the cutting.
-            steps = all_gather(store, selected), self._cut_across_shards(most)
-            counts, all_cut = yield from together(store, *steps)
-            if sum(counts) > budget.most_selected or not all_cut:
+            steps = all_sum(store, selected), self._cut_across_shards(most)
+            selected, all_cut = yield from together(store, *steps)
+            if selected > budget.most_selected or not all_cut:
                 return None
             nodes.reconnect()
             yield from self._propagate()
-            return self._settle("update", sum(counts))
+            return self._settle("update", selected)
         if selected == 0:
             return self._settle("update")
         most_cut = most if most == UNLIMITED else min(most, _FEW + int(_MOST_CUT * store.size))
@@ -102,11 +101,24 @@ class PathTree(State):
     def undo(self) -> None:
         self.nodes.undo()
 
-    def verify(self) -> Steps[Fault | None]:
-        if not (yield from agreed(self.store, self.node)):
-            return Fault("the shards disagree on a distance or a parent")
+    def ghost_columns(self) -> Columns:
+        return [Accessors(lambda vertices: self.node["distance"][vertices], self._adopt)]
+
+    def fill_new_ghosts(self) -> Steps[None]:
+        assert self.store.ids is not None
+        values = Accessors(self._entries, self._adopt)
+        if (
+            yield from copy_to_ghosts(self.store, *self.store.ids.new_ghosts, [values])
+        ) is not None:
+            self.nodes.settle()
+            self.begin()
+
+    def check(self) -> Steps[Fault | None]:
         args = self.node, self._rule.token(), self._source, self._at_source
         return check_certificate(self.store.on_host(), *args)
+
+    def saved_layout(self) -> SavedLayout:
+        return SavedLayout({"distance": np.inf, "parent": NO_VERTEX}, ["parent"])
 
     def saved(self) -> Rows:
         return {name: self.node[name].copy() for name in ("distance", "parent")}
@@ -118,32 +130,52 @@ class PathTree(State):
         node, old = self.nodes.on_host()
         return {key: History(node[key], old["vertex"], old[key]) for key in ("distance", "parent")}
 
-    def path(self, v: int) -> Array:
-        """The vertices from the source to v; none if v is unreached."""
-        if self.node["distance"][v] == np.inf:
-            return np.zeros(0, np.int32)
-        path = np.empty(_climb(self.node, v, np.empty(0, np.int32)), np.int32)
-        _climb(self.node, v, path)
-        return path
+    def path(self, end: int) -> Steps[dict[int, Array]]:
+        """This shard's stretches of the path to a global id, by their order from its end."""
+        store, v, stretches = self.store, self.store.own_id(end), {}
+        for number in itertools.count():
+            beyond = NO_VERTICES
+            if v != NO_VERTEX and self.node["distance"][v] < np.inf:
+                args = self.node, store.owners, v
+                stretch = np.empty(_climb(*args, NO_VERTICES), np.int32)
+                _climb(*args, stretch)
+                stretches[number], above = (
+                    store.to_global(stretch),
+                    self.node["parent"][stretch[:1]],
+                )
+                beyond = above[above != NO_VERTEX]
+            if (arrival := (yield from send_to_owners(store, beyond))) is None:
+                break
+            v = int(arrival[0][0]) if len(arrival[0]) else NO_VERTEX
+        return stretches
 
     def reach(self) -> tuple[int, float]:
-        """How many vertices are reached, and the greatest distance among them."""
-        distance = self.node["distance"]
-        return int((distance < np.inf).sum()), float(distance[distance < np.inf].max())
+        """How many of this shard's vertices are reached, and the greatest distance among them."""
+        distance = self.node["distance"][self.store.alive]
+        return int((distance < np.inf).sum()), float(
+            distance[distance < np.inf].max(initial=-np.inf)
+        )
 
     def _cut_across_shards(self, most: int) -> Steps[bool]:
-        nodes, told, few = self.nodes, 0, 2 + self.store.size // _SWEEP_FROM
-        while told <= min(few, most):
-            nodes.cut_subtrees(few)
-            inbox = yield to_others(nodes.journalled(told))
-            if inbox is None:
+        """False if it gave up, with over `most` cut."""
+        store, nodes, told, total = self.store, self.nodes, 0, 0
+        while True:
+            done = nodes.cut_subtrees(most)
+            cut = nodes.journalled(told)
+            own = store.owned(cut)
+            for_ghosts, for_owners, count = yield from together(
+                store,
+                send_to_ghosts(store, cut[own]),
+                send_to_owners(store, cut[~own]),
+                all_sum(store, int(own.sum()) if done else most + 1),
+            )
+            if (total := total + count) > most:
+                return False
+            if for_ghosts is None and for_owners is None:
                 return True
-            if inbox:
-                nodes.cut(sorted_distinct(*inbox))
-            told = nodes.count()  # Every shard has now cut the same vertices.
-        if told <= most:
-            nodes.cut_orphans()
-        return nodes.count() <= most
+            nodes.cut(for_ghosts[0] if for_ghosts else NO_VERTICES)
+            told = nodes.count()  # Their owners need not hear of those.
+            nodes.cut(sorted_distinct(for_owners[0]) if for_owners else NO_VERTICES)
 
     def _propagate(self) -> Steps[None]:
         store, nodes = self.store, self.nodes
@@ -152,25 +184,38 @@ class PathTree(State):
             return
         while True:
             offers = nodes.take_border()
-            inbox = yield to_owners(store, offers["vertex"], offers)
-            if inbox is None:
+            arrival = yield from send_to_owners(store, offers["vertex"], self._exported(offers))
+            if arrival is None:
                 break
-            if inbox:
-                nodes.accept(joined(*inbox))
+            if len(arrival[0]):
+                nodes.accept(self._imported(*arrival))
                 nodes.expand()
-        entries = Accessors(nodes.entries, lambda _, entries: nodes.adopt(entries))
-        yield from sync_ghosts(store, nodes.journalled(0), entries)
+        yield from sync_ghosts(store, nodes.journalled(0), Accessors(self._entries, self._adopt))
+
+    def _entries(self, vertices: Array) -> Array:
+        return self._exported(self.nodes.entries(vertices))
+
+    def _adopt(self, vertices: Array, entries: Array) -> None:
+        self.nodes.adopt(self._imported(vertices, entries))
+
+    def _exported(self, entries: Array) -> Array:
+        return np.stack([entries["distance"], self.store.to_global(entries["parent"])], axis=1)
+
+    def _imported(self, vertices: Array, values: Array) -> Array:
+        """A ghost whose parent is unknown here gets none. It matters only if it is owned here."""
+        return entries_of(vertices, values[:, 0], self.store.to_local(values[:, 1]))
 
     def _settle(self, strategy: str, selected: int = 0) -> UpdateStats:
-        nodes = self.nodes
-        return UpdateStats(strategy, nodes.count(), nodes.settle(), nodes.rounds, selected)
+        store, nodes = self.store, self.nodes
+        affected = nodes.count() if store.shards == 1 else len(store.own(nodes.journalled(0)))
+        return UpdateStats(strategy, affected, nodes.settle(), nodes.rounds, selected)
 
 
 @kernel
-def _climb(node: Array, v: int, path: Array) -> int:
-    """Fill `path` from its end with v and its ancestors, and return how many they are."""
-    count = 0
-    while v != NO_VERTEX:
+def _climb(node: Array, owner: Array, v: int, path: Array) -> int:
+    """Fill `path` from its end with v and its ancestors on this shard, and count them."""
+    count, first = 0, v
+    while v != NO_VERTEX and (len(owner) == 0 or owner[v] == owner[first]):
         count += 1
         if count <= len(path):
             path[len(path) - count] = v

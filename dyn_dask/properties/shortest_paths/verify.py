@@ -8,19 +8,21 @@ import numpy as np
 
 from dyn_dask.parallel.arrays import Array
 from dyn_dask.parallel.jit import kernel
-from dyn_dask.properties.framework.parents import roots_of
+from dyn_dask.properties.framework.parents import rootless
 from dyn_dask.properties.framework.rule import evaluate
 from dyn_dask.properties.framework.state import Fault, fault_at
+from dyn_dask.properties.framework.steps import Steps
 from dyn_dask.store.edits import NO_VERTEX
 from dyn_dask.store.store import Store, walk
 
 
 def check_certificate(
     store: Store, node: Array, rule: Array, source: int, at_source: float
-) -> Fault | None:
-    """Check the edges that lead into this shard's vertices, and all the parents."""
-    distance, parent = node["distance"], node["parent"]
-    if distance[source] != at_source or parent[source] != NO_VERTEX:
+) -> Steps[Fault | None]:
+    """Check the edges that lead into this shard's vertices, and their parents."""
+    distance, parent, is_source = node["distance"], node["parent"], np.arange(len(node)) == source
+    lost = yield from rootless(store, parent, is_source)
+    if (is_source & ((distance != at_source) | (parent != NO_VERTEX))).any():
         return Fault("the source {} is not the root of the tree", (source,))
 
     hangs = np.zeros(len(node), np.bool_)
@@ -33,14 +35,11 @@ def check_certificate(
             return fault
         hangs[v[(parent[v] == u) & (through == distance[v])]] = True
 
-    reached = distance != np.inf
-    hangs[source] = True
+    reached, owned = distance != np.inf, store.owned_mask()
     return (
-        fault_at(reached & ~hangs & store.owned_mask(), "{} has no tight edge from its parent")
+        fault_at(reached & ~hangs & ~is_source & owned, "{} has no tight edge from its parent")
         or fault_at(~reached & (parent != NO_VERTEX), "{} is unreached but has a parent")
-        or fault_at(
-            reached & (roots_of(parent) != source), "the parents of {} do not lead to the source"
-        )
+        or fault_at(reached & lost, "the parents of {} do not lead to the source")
     )
 
 

@@ -1,8 +1,9 @@
 """The minimum spanning forest."""
 
+from operator import methodcaller
+
 from dyn_dask.properties.framework.rule import WEIGHT
 from dyn_dask.properties.spanning_forest.family import ForestProperty
-from dyn_dask.properties.spanning_forest.state import MinimumForest
 from dyn_dask.report import counted
 
 
@@ -31,5 +32,5 @@ class SpanningForest(ForestProperty):
 
     def _summary(self) -> str:
         with self._graph.reading():
-            count = self._ask(MinimumForest.count_edges)
+            count = self._ask(methodcaller("count_edges"))
             return f"{counted(count, 'edge')} of total weight {self.weight:.10g}"

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from functools import partial
+from operator import methodcaller
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,9 +13,12 @@ from dyn_dask.errors import InputError
 from dyn_dask.parallel.arrays import Array
 from dyn_dask.properties.framework.property import Property, StateFactory, TrackingGraph
 from dyn_dask.properties.framework.rows import Rows
-from dyn_dask.properties.framework.rule import Function, rule_for
+from dyn_dask.properties.framework.rule import Function, Rule, rule_for
+from dyn_dask.properties.framework.state import State
+from dyn_dask.properties.spanning_forest.central import CentralForest
 from dyn_dask.properties.spanning_forest.state import MinimumForest
 from dyn_dask.store.edits import ABSENT
+from dyn_dask.store.store import Store
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -39,6 +43,7 @@ class ForestProperty(Property):
     _column = "cost"
     _distance_name = "the share of edges replaced"
     _break_even = 0.4
+    _has_choices = True
 
     @staticmethod
     @abstractmethod
@@ -48,13 +53,16 @@ class ForestProperty(Property):
     @property
     def total(self) -> float:
         """The sum of the forest's costs, correctly rounded."""
-        return self._ask(MinimumForest.total_weight)
+        return self._ask(methodcaller("total_weight"))
 
     def _plan(self, graph: TrackingGraph) -> StateFactory:
-        return partial(MinimumForest, rule=rule_for(self, "cost", 1, _as_weight))
+        return partial(_forest_on, rule=rule_for(self, "cost", 1, _as_weight))
+
+    def _with_choices(self, saved: Rows, rows: Rows) -> Rows:
+        return saved | rows
 
     def _figures(self) -> dict[str, Any]:
-        return {self._column: self.total, "edges": self._ask(MinimumForest.count_edges)}
+        return {self._column: self.total, "edges": self._ask(methodcaller("count_edges"))}
 
     def _distance(self, before: pd.DataFrame, after: pd.DataFrame) -> float:
         most = max(len(before), len(after))
@@ -67,6 +75,10 @@ class ForestProperty(Property):
             swap = label[u] > label[v]
             rows["source"], rows["target"] = np.where(swap, v, u), np.where(swap, u, v)
         return super()._labelled(label, rows, directed)
+
+
+def _forest_on(store: Store, rule: Rule) -> State:
+    return (MinimumForest if store.shards == 1 else CentralForest)(store, rule)
 
 
 def _as_weight(cost: Function, where: str) -> Function:

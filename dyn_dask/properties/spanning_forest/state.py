@@ -23,15 +23,15 @@ from dyn_dask.properties.framework.forest.join import kruskal, regroup
 from dyn_dask.properties.framework.forest.rooted import LINK, links_of
 from dyn_dask.properties.framework.forest.state import KeyForest
 from dyn_dask.properties.framework.rows import ADDED, REMOVED, UPDATED, Rows
-from dyn_dask.properties.framework.state import Fault
 from dyn_dask.properties.framework.steps import Steps
 from dyn_dask.properties.spanning_forest import kernels
 from dyn_dask.properties.spanning_forest.boruvka import minimum_forest
-from dyn_dask.properties.spanning_forest.verify import check_minimal
+from dyn_dask.properties.spanning_forest.verify import MinimalCertificate
 
 
 class MinimumForest(KeyForest):
     weighted = True
+    vertex_columns = ()
     # The exact total weight. It is kept current only once it has been asked for.
     _total: Fraction | None = None
 
@@ -39,8 +39,8 @@ class MinimumForest(KeyForest):
         super().undo()
         self._total = None
 
-    def verify(self) -> Steps[Fault | None]:
-        return (yield from super().verify()) or check_minimal(self.store, self._links(), self.rule)
+    def certificate(self) -> MinimalCertificate:
+        return MinimalCertificate(self.forest, self.rule)
 
     def rows(self) -> Rows:
         links = self._links()

@@ -8,21 +8,30 @@ import numpy as np
 
 from dyn_dask.parallel.arrays import Array
 from dyn_dask.parallel.jit import kernel
-from dyn_dask.properties.framework.forest.verify import weighed
+from dyn_dask.properties.framework.forest.rooted import Forest, links_of
+from dyn_dask.properties.framework.forest.verify import SpanningCertificate
 from dyn_dask.properties.framework.state import Fault
 from dyn_dask.store.edits import Edges
-from dyn_dask.store.store import Store
 
 
-def check_minimal(store: Store, links: Array, rule: Array) -> Fault | None:
-    """Check this shard's edges against a forest that is known to span the graph."""
-    parent, since = np.arange(store.size), np.full(store.size, np.inf)
-    _record_merges(links.take(np.argsort(links["weight"])), parent, since, np.ones_like(parent))
-    for edges in (weighed(part, rule) for part in store.edges()):
-        if (row := _first_too_light(edges, parent, since)) >= 0:
+class MinimalCertificate(SpanningCertificate):
+    def __init__(self, forest: Forest, rule: Array) -> None:
+        super().__init__(forest, rule)
+        self._parent, self._since = np.arange(len(forest.node)), np.full(len(forest.node), np.inf)
+        self._lighter: Fault | None = None
+        if self._fault is None:
+            links = links_of(forest.snapshot())
+            links = links.take(np.argsort(links["weight"]))
+            _record_merges(links, self._parent, self._since, np.ones_like(self._parent))
+
+    def fault(self) -> Fault | None:
+        return super().fault() or self._lighter
+
+    def _check(self, edges: Edges) -> None:
+        super()._check(edges)
+        if not self._lighter and (row := _first_too_light(edges, self._parent, self._since)) >= 0:
             ends = edges.source[row], edges.target[row]
-            return Fault("the edge ({}, {}) would make the forest lighter", ends)
-    return None
+            self._lighter = Fault("the edge ({}, {}) would make the forest lighter", ends)
 
 
 @kernel

@@ -2,9 +2,11 @@
 
 from dyn_dask.errors import InputError
 from dyn_dask.properties.framework.grouping import Grouping
+from dyn_dask.properties.framework.inheritance import NO_LABEL
 from dyn_dask.properties.framework.property import StateFactory, TrackingGraph
+from dyn_dask.properties.framework.rows import Rows
 from dyn_dask.properties.framework.state import State as State
-from dyn_dask.properties.strong_components.state import Condensation
+from dyn_dask.properties.strong_components.state import Condensation, with_all_labelled
 from dyn_dask.store.store import Store as Store
 
 
@@ -33,3 +35,8 @@ class StrongComponents(Grouping):
                 "or load the graph with directed=True (--directed)"
             )
         return Condensation
+
+    def _with_choices(self, saved: Rows, rows: Rows) -> Rows:
+        saved["label"][:] = NO_LABEL
+        saved["label"][rows["vertex"]] = rows["component"]
+        return with_all_labelled(saved)

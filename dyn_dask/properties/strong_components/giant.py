@@ -47,7 +47,7 @@ class _Reversed:
 
 class Giant:
     def __init__(self, store: Store, pivot: int) -> None:
-        self._store, self.pivot = store, pivot
+        self._store, self.pivot = store, pivot  # A global id.
         self.forward = PathTree(store, pivot, HOPS)
         self.backward = PathTree(_Reversed(store), pivot, HOPS)
 
@@ -57,6 +57,10 @@ class Giant:
     def begin(self) -> None:
         self.forward.begin()
         self.backward.begin()
+
+    def fill_new_ghosts(self) -> Steps[list[None]]:
+        trees = self.forward, self.backward
+        return together(self._store, *(tree.fill_new_ghosts() for tree in trees))
 
     def update(self, budget: UpdateBudget) -> Steps[list[UpdateStats | None]]:
         return together(self._store, self.forward.update(budget), self.backward.update(budget))

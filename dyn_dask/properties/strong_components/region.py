@@ -6,6 +6,7 @@ They then lie both ahead of the edge and behind it, so the search goes both ways
 side ends first.
 """
 
+import itertools
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +15,8 @@ from dyn_dask.parallel.arrays import Array, ahead, for_kernels
 from dyn_dask.parallel.intrinsics import AHEAD, prefetch
 from dyn_dask.parallel.jit import helper, kernel
 from dyn_dask.parallel.team import Team, Thread
-from dyn_dask.properties.framework.steps import EVERYONE, Steps
+from dyn_dask.properties.framework.ghosts import send_to_owners
+from dyn_dask.properties.framework.steps import Steps, all_sum, together
 from dyn_dask.properties.strong_components.giant import GIANT
 from dyn_dask.store.adjacency import neighbors
 from dyn_dask.store.edits import NetChanges
@@ -56,34 +58,38 @@ class Traversals(NamedTuple):
 def affected_region(
     team: Team, store: Store, searches: Traversals, label: Array, zone: Array, certificate: Array
 ) -> Steps[tuple[Array, Array, int]]:
-    """The vertices of the components that may have broken, or merged; and the turns taken."""
+    """The own vertices of the components that may have broken, or merged; and the turns taken."""
     team.alone(_seed, store.graph, store.changes, label, zone, certificate, searches)
     told, turn = [0, 0, 0], _FIRST_TURN if store.shards == 1 else _FIRST_SHARDED_TURN
-    courses = (label, False), (zone, False), (zone, True)
+    courses = (False, label), (False, zone), (True, zone)
     winner, running, turns = None, [0, 1, 2], 0
     if store.shards == 1 and not (searches.broken.counts[0] or searches.ahead.counts[0]):
         return searches.broken.found[:0], searches.ahead.found[:0], 0
     while running:
-        news = {}
-        for i in running:
-            search, (key, backward) = searches[i], courses[i]
-            unfinished = team.alone(_follow, store.graph, backward, key, search, turn)
-            found = search.found[told[i] : search.counts[0]]
-            if unfinished or (store.shards > 1 and len(found)):
-                news[i] = found.copy() if store.shards > 1 else found[:0]
-        inbox = [news] if store.shards == 1 else (yield {EVERYONE: news}) or []
-        for i in running:
-            for message in inbox:
-                if len(message.get(i, ())):
-                    team.alone(_add_all, searches[i], for_kernels(message[i]))
-            told[i] = searches[i].counts[0]
-        running = [i for i in running if any(i in message for message in inbox)]
+        busy = [team.alone(_follow, store.graph, *courses[i], searches[i], turn) for i in running]
+        if store.shards > 1:
+            busy = yield from _pass_on(team, store, {i: searches[i] for i in running}, busy, told)
+        running = list(itertools.compress(running, busy))
         if winner is None and not (1 in running and 2 in running):
             winner = 2 if 1 in running else 1
             running = [i for i in running if i == 0]
         turn, turns = 2 * turn, turns + 1
-    found_by = [search.take() for search in searches]
+    found_by = [store.own(search.take()) for search in searches]
     return found_by[0], found_by[winner or 1], turns
+
+
+def _pass_on(
+    team: Team, store: Store, searches: dict[int, Traversal], busy: list[bool], told: list[int]
+) -> Steps[list[bool]]:
+    """Hand the ghosts that were found to their owners. Returns which searches go on anywhere."""
+    found = [search.found[told[i] : search.counts[0]] for i, search in searches.items()]
+    sends = [send_to_owners(store, each[~store.owned(each)]) for each in found]
+    anywhere, *arrivals = yield from together(store, all_sum(store, np.array(busy, int)), *sends)
+    for (i, search), arrival in zip(searches.items(), arrivals, strict=True):
+        told[i] = search.counts[0]
+        if arrival:
+            team.alone(_add_all, search, for_kernels(arrival[0]))
+    return [bool(count or arrival) for count, arrival in zip(anywhere, arrivals, strict=True)]
 
 
 @helper

@@ -18,11 +18,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dyn_dask.parallel.arrays import Array, for_kernels, priority
+from dyn_dask.parallel.arrays import Array, priority
 from dyn_dask.parallel.intrinsics import stack_array
 from dyn_dask.parallel.jit import helper, kernel
 from dyn_dask.parallel.team import Team, Thread
-from dyn_dask.properties.framework.steps import Steps, all_gather, to_owners, together
+from dyn_dask.properties.framework.ghosts import send_to_ghosts, send_to_owners
+from dyn_dask.properties.framework.steps import Steps, all_sum, together
 from dyn_dask.properties.strong_components.tarjan import FINDING
 from dyn_dask.store.adjacency import neighbors
 from dyn_dask.store.edits import NO_VERTEX
@@ -36,41 +37,45 @@ _OUTSIDE = 0
 
 
 class _Region(NamedTuple):
-    """Vertices go by their place in the region, less one. Colours and `via` are ids."""
+    """Vertices go by their place in the region, less one. Colours are global ids."""
 
     place: Array
     part: Array
     sides: Array  # Two rows: what comes along the edges, and what comes against them.
 
 
-def solve_sharded(team: Team, store: Store, vertices: Array, place: Array) -> Steps[Array]:
-    """The findings for a region. `place` has a zero for each vertex, before and after."""
-    findings, part = [np.zeros(0, FINDING)], np.ones(len(vertices), np.int64)
-    while len(vertices):
+def solve_sharded(team: Team, store: Store, own: Array, place: Array) -> Steps[Array]:
+    """The findings for this shard's part of a region.
+
+    `place` has a zero for each vertex, before and after.
+    """
+    findings, own_part = [np.zeros(0, FINDING)], np.ones(len(own), np.int64)
+    while (yield from all_sum(store, len(own))):
+        ghosts = (yield from send_to_ghosts(store, own, own_part)) or (own[:0], own_part[:0])
+        vertices, part = np.concatenate([own, ghosts[0]]), np.concatenate([own_part, ghosts[1]])
         place[vertices] = np.arange(1, len(vertices) + 1)
-        region = _Region(place, part, np.zeros((2, len(vertices)), _SIDE))
-        sides = region.sides
-        sides["vertex"], sides["color"], sides["via"] = vertices, vertices, NO_VERTEX
-        mine = np.flatnonzero(store.owned(vertices)).astype(np.int32)
+        region, ids = (
+            _Region(place, part, np.zeros((2, len(vertices)), _SIDE)),
+            store.to_global(vertices),
+        )
+        sides, mine = region.sides, np.arange(len(own), dtype=np.int32)
+        sides["vertex"], sides["color"], sides["via"] = vertices, ids, NO_VERTEX
 
         team.alone(_count_edges, store.graph, region, mine)
         yield from _spread(team, store, region, _trim, 0, mine)
-        mine_left = mine[part[mine] != _OUTSIDE]
-        best_first = mine_left[np.argsort(-_ranks(team, vertices[mine_left]))]
+        left = mine[part[mine] != _OUTSIDE]
+        best_first = left[np.argsort(-_ranks(team, ids[left]))]
         colorings = (_spread(team, store, region, _color, side, best_first) for side in (0, 1))
         yield from together(store, *colorings)
 
-        for rows, values in (yield from all_gather(store, (mine, sides[:, mine]))):
-            sides[:, rows] = values
         place[vertices] = 0
-        down, up = sides
+        down, up = sides[:, : len(own)]
         done = down["color"] == up["color"]
         found = np.empty(int(done.sum()), FINDING)
-        found["vertex"], found["root"] = vertices[done], down["color"][done]
+        found["vertex"], found["root"] = own[done], down["color"][done]
         found["down"], found["up"] = down["via"][done], up["via"][done]
         findings.append(found)
-        vertices = vertices[~done]
-        part = (down["color"].astype(np.int64) << 32 | up["color"])[~done]
+        own, own_part = own[~done], (down["color"].astype(np.int64) << 32 | up["color"])[~done]
     return np.concatenate(findings)
 
 
@@ -84,10 +89,13 @@ def _spread(
         count = team.alone(step, store.graph, region, side, start, mail, stack, border)
         rows = region.sides[:, border[:count]].T
         region.sides["edges"][:, border[:count]] = 0
-        inbox = yield to_owners(store, rows["vertex"][:, 0], rows)
-        if inbox is None:
+        rows["via"] = store.to_global(rows["via"].ravel()).reshape(-1, 2)
+        arrival = yield from send_to_owners(store, rows["vertex"][:, 0], rows)
+        if arrival is None:
             return
-        start, mail = start[:0], for_kernels(np.concatenate([mail[:0], *inbox]))
+        start, mail = start[:0], np.ascontiguousarray(arrival[1])
+        mail["vertex"] = arrival[0][:, None]
+        mail["via"] = store.to_local(mail["via"].ravel()).reshape(-1, 2)
 
 
 def _ranks(team: Team, vertices: Array) -> Array:

@@ -8,74 +8,71 @@ import numpy as np
 
 from dyn_dask.parallel.arrays import Array
 from dyn_dask.parallel.jit import kernel
-from dyn_dask.properties.framework.parents import roots_of
+from dyn_dask.properties.framework.parents import rootless
 from dyn_dask.properties.framework.state import Fault, fault_at
-from dyn_dask.properties.framework.steps import OTHERS, Steps, all_gather
-from dyn_dask.store.adjacency import neighbors
+from dyn_dask.properties.framework.steps import Steps, all_gather, route
+from dyn_dask.properties.framework.votes import home_of, repeated_label, summed_at
 from dyn_dask.store.edits import NO_VERTEX
-from dyn_dask.store.pool import Adjacency
 from dyn_dask.store.store import Store, walk
 
 
 def check_components(store: Store, label: Array, certificate: Array) -> Steps[Fault | None]:
-    _, first, component = np.unique(label, return_index=True, return_inverse=True)
-    stuck = yield from _unpeeled(store, component, len(first))
-    root = roots_of(certificate["down"])
+    owned = store.owned_mask()
+    is_root = owned & (certificate["down"] == NO_VERTEX) & (certificate["up"] == NO_VERTEX)
+    bad = yield from _among(store, label, (yield from repeated_label(store, label[is_root])))
     for field, adjacency in (("down", store.graph.incoming), ("up", store.graph.outgoing)):
         parent = certificate[field]
         real = parent == NO_VERTEX
         for u, v, _ in walk(adjacency):
-            real[u[parent[u] == v]] = True
-        rooted = (roots_of(parent) == root[first[component]]) & (parent[root] == NO_VERTEX)
-        bad = ~rooted | (label[root] != label) | (~real & store.owned_mask())
-        if fault := fault_at(bad, "{} is not on a cycle with the rest of its component"):
-            return fault
-    return fault_at(stuck, "the component of {} is on or after a cycle of components", first)
+            real[u[(parent[u] == v) & (label[u] == label[v])]] = True
+        bad |= ~real | (yield from rootless(store, parent, is_root))
+    stuck = yield from _among(store, label, (yield from _unpeeled(store, label)))
+    return fault_at(bad & owned, "{} is not on a cycle with the rest of its component") or fault_at(
+        stuck & owned, "the component of {} is on or after a cycle of components"
+    )
 
 
-def _unpeeled(store: Store, component: Array, count: int) -> Steps[Array]:
-    """Which components are left when those without incoming edges are removed, over and over."""
-    entering = np.zeros(count, np.int64)
-    for u, v, _ in walk(store.graph.outgoing):
-        np.add.at(entering, component[v[component[u] != component[v]]], 1)
-    entering = np.sum((yield from all_gather(store, entering)), axis=0)
-    members = np.argsort(component)
-    starts = np.searchsorted(component[members], np.arange(count + 1))
-    stack, removed = np.empty(count, np.int64), np.zeros(count, np.int64)
-    ready = np.flatnonzero(entering == 0)
+def _among(store: Store, label: Array, found: Array) -> Steps[Array]:
+    """Which vertices have the first of the labels that each shard has found."""
+    return np.isin(label, np.concatenate((yield from all_gather(store, found[:1]))))
+
+
+def _unpeeled(store: Store, label: Array) -> Steps[Array]:
+    """The labels that are left when those without incoming edges are removed, over and over.
+
+    The edges out of a component go to the home of its label, which also counts those into it.
+    """
+    parts = [(label[u], label[v]) for u, v, _ in walk(store.graph.outgoing)]
+    between = ((tail[tail != head], head[tail != head]) for tail, head in parts)
+    tails, heads = map(np.concatenate, zip(*between, strict=True))
+    entered, counts = yield from summed_at(home_of(store, heads), heads, np.ones_like(heads))
+    tails, heads = (yield from route(home_of(store, tails), tails, heads)) or (tails, heads)
+    labels = np.unique(np.concatenate([tails, heads, entered]))
+    here, entering = home_of(store, labels) == store.shard, np.zeros(len(labels), np.int64)
+    entering[labels.searchsorted(entered)] = counts
+    order = tails.argsort()
+    starts = np.append(tails[order].searchsorted(labels), len(tails))
+    heads, stack = labels.searchsorted(heads[order]), np.empty(len(labels), np.int64)
+    ready = np.flatnonzero(here & (entering == 0))
     while True:
         stack[: len(ready)] = ready
-        args = component, members, starts, entering, removed
-        _peel(store.graph.outgoing, *args, stack, len(ready))
-        (targets,) = removed.nonzero()
-        inbox = yield {OTHERS: (targets, removed[targets])} if len(targets) else {}
-        if inbox is None:
-            return entering != 0
-        removed[targets], waiting = 0, entering > 0
-        for targets, edges in inbox:
-            entering[targets] -= edges
-        ready = np.flatnonzero(waiting & (entering == 0))
+        _peel(starts, heads, entering, stack, len(ready))
+        (owed,) = (entering < 0).nonzero()  # Only those with another home fall below zero.
+        arrival = yield from route(home_of(store, labels[owed]), labels[owed], entering[owed])
+        if arrival is None:
+            return labels[entering > 0]
+        entering[owed], rows = 0, labels.searchsorted(arrival[0])
+        np.add.at(entering, rows, arrival[1])
+        ready = np.unique(rows[entering[rows] == 0])
 
 
 @kernel
-def _peel(
-    outgoing: Adjacency,
-    component: Array,
-    members: Array,
-    starts: Array,
-    entering: Array,
-    removed: Array,
-    stack: Array,
-    height: int,
-) -> None:
+def _peel(starts: Array, heads: Array, entering: Array, stack: Array, height: int) -> None:
     while height:
         height -= 1
         peeled = stack[height]
-        for u in members[starts[peeled] : starts[peeled + 1]]:
-            for v in neighbors(outgoing, u):
-                if component[v] != peeled:
-                    entering[component[v]] -= 1
-                    removed[component[v]] += 1
-                    if entering[component[v]] == 0:
-                        stack[height] = component[v]
-                        height += 1
+        for head in heads[starts[peeled] : starts[peeled + 1]]:
+            entering[head] -= 1
+            if entering[head] == 0:
+                stack[height] = head
+                height += 1

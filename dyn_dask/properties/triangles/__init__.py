@@ -28,7 +28,7 @@ class Triangles(Property):
     @property
     def count(self) -> int:
         """The number of triangles in the graph."""
-        return self._ask(TriangleCounts.total)
+        return sum(self._ask_all(TriangleCounts.count_corners)) // 3
 
     def _plan(self, graph: TrackingGraph) -> StateFactory:
         return TriangleCounts

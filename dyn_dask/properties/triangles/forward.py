@@ -7,6 +7,7 @@ A shard keeps the lists of its own vertices. The shards pass theirs round a part
 closes the triangles whose middle vertex it owns. So none ever holds all the edges.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -22,8 +23,8 @@ from dyn_dask.store.incident import incident_edges, is_new_neighbor
 from dyn_dask.store.kernels import Topology
 from dyn_dask.store.store import Store
 
-# The neighbours that a shard passes on in one round. More saves rounds, and takes more memory.
-_PART = 1 << 21
+# The neighbours that all shards pass on in one round. More saves rounds, and takes more memory.
+_PART = 1 << 22
 
 
 class ForwardLists(NamedTuple):
@@ -38,28 +39,38 @@ class ForwardLists(NamedTuple):
         neighbors = self.neighbor[start[0] : start[-1]]
         return ForwardLists(self.vertex[first:stop], start - start[0], neighbors)
 
+    def renumbered(self, translate: Callable[[Array], Array]) -> "ForwardLists":
+        return ForwardLists(
+            translate(self.vertex), for_kernels(self.start), translate(self.neighbor)
+        )
+
 
 def count_triangles(team: Team, store: Store, degree: Array) -> Steps[Array]:
     """For each id, how many of its triangles this shard has found. `degree` covers the ghosts."""
     everyone = np.arange(store.size, dtype=np.int32)
     ends = store.graph.outgoing.block["degree"].sum() + store.graph.incoming.block["degree"].sum()
-    own = ForwardLists(everyone, np.zeros(store.size + 1, np.int64), untouched(ends + 1, np.int32))
-    team.alone(_list_higher, store.graph, own, degree)
-    found, marks = np.zeros(store.size, np.int64), np.zeros((team.threads, store.size), np.bool_)
+    own = ForwardLists(everyone, np.zeros(store.size + 2, np.int64), untouched(ends + 1, np.int32))
+    rank = degree if store.ids is None else degree * np.int64(2**32) + store.to_global(everyone)
+    team.alone(_list_higher, store.graph, own, rank.astype(np.int64, copy=False))
+    # One more id, with an empty list, stands for all the vertices that are unknown here.
+    own.start[-1] = own.start[-2]
+    found = np.zeros(store.size, np.int64)
+    marks = np.zeros((team.threads, store.size + 1), np.bool_)
     if store.shards == 1:
         team.run(store.size, _close, own, own, marks, found)
         return found
     first = 0
     while True:
-        stop = max(first + 1, own.start.searchsorted(own.start[first] + _PART, "right") - 1)
-        inbox = yield {EVERYONE: own.part(first, stop)} if first < store.size else {}
+        stop = own.start.searchsorted(own.start[first] + _PART // store.shards, "right") - 1
+        stop = min(max(first + 1, stop), store.size)
+        part = own.part(first, stop).renumbered(store.to_global)
+        inbox = yield {EVERYONE: part} if first < store.size else {}
         if inbox is None:
             return found
         for part in inbox:
-            team.run(
-                len(part.vertex), _close, ForwardLists(*map(for_kernels, part)), own, marks, found
-            )
-        first = min(stop, store.size)
+            lists = part.renumbered(lambda ids: store.to_local(ids) % np.int32(store.size + 1))
+            team.run(len(part.vertex), _close, lists, own, marks, found)
+        first = stop
 
 
 @helper

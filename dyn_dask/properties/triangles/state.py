@@ -7,8 +7,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from dyn_dask.parallel.arrays import Array, for_kernels, joined, sorted_distinct
-from dyn_dask.properties.framework.ghosts import sync_ghosts
+from dyn_dask.parallel.arrays import Array, sorted_distinct
+from dyn_dask.properties.framework.ghosts import send_to_owners, sync_ghosts
 from dyn_dask.properties.framework.journal import CpuColumn
 from dyn_dask.properties.framework.simple_graph import simple_degrees
 from dyn_dask.properties.framework.state import (
@@ -18,20 +18,22 @@ from dyn_dask.properties.framework.state import (
     UpdateStats,
     fault_at,
 )
-from dyn_dask.properties.framework.steps import Steps, all_gather, exchange, to_owners
+from dyn_dask.properties.framework.steps import Steps, all_sum, by_shard
 from dyn_dask.properties.framework.vertex_state import VertexState
 from dyn_dask.properties.triangles import wedges
 from dyn_dask.properties.triangles.forward import count_triangles
-from dyn_dask.store.edits import NO_VERTICES
+from dyn_dask.store.edits import NO_VERTEX, NO_VERTICES
 from dyn_dask.store.store import Store
 
 # The wedges that a shard lists in one round. More saves rounds, and takes more memory.
 _PART = 1 << 20
+_CORNERS = "end", "centre", "far"
 
 
 class TriangleCounts(VertexState):
     store: Store
     hidden = ("degree",)
+    private = ("triangles", "clustering")
 
     def __init__(self, store: Store) -> None:
         self.triangles, self.clustering = CpuColumn(np.int64), CpuColumn(np.float64)
@@ -44,7 +46,7 @@ class TriangleCounts(VertexState):
         # Counting across shards takes an exchange, which is saved if there is no limit.
         selected = len(links.near) // 2
         if store.shards > 1 and budget.most_selected < UNLIMITED:
-            selected = sum((yield from all_gather(store, len(links.near)))) // 2
+            selected = (yield from all_sum(store, len(links.near))) // 2
         if selected > budget.most_selected:
             return None
         ends, gains = _sums(links.near, links.sign)
@@ -52,7 +54,7 @@ class TriangleCounts(VertexState):
         yield from sync_ghosts(store, ends, self.degree)
         vertices, sixths = yield from self._at_owners(*(yield from self._close_wedges(links)))
         self.triangles.assign(vertices, self.triangles.read(vertices) + sixths // wedges.WHOLE)
-        yield from self._finish(sorted_distinct(ends, vertices))
+        self._finish(sorted_distinct(ends, vertices))
         return self.stats("update")._replace(selected=selected)
 
     def recompute(self) -> Steps[UpdateStats]:
@@ -61,7 +63,7 @@ class TriangleCounts(VertexState):
         yield from sync_ghosts(self.store, everyone, self.degree)
         self.triangles.assign(everyone, (yield from self._count()))
         self.rounds += 1
-        yield from self._finish(everyone)
+        self._finish(everyone)
         return self.stats("recompute")
 
     def check(self) -> Steps[Fault | None]:
@@ -71,8 +73,8 @@ class TriangleCounts(VertexState):
         wrong |= _clustering(triangles, degree) != self.clustering.value
         return fault_at(wrong & self.store.owned_mask(), "the triangles at {} are miscounted")
 
-    def total(self) -> int:
-        return int(self.triangles.value.sum()) // 3
+    def count_corners(self) -> int:
+        return int(self.triangles.value.sum())
 
     def _count(self) -> Steps[Array]:
         """The triangles of each owned vertex, from scratch."""
@@ -90,23 +92,21 @@ class TriangleCounts(VertexState):
         while True:
             part = next(parts, None)
             if store.shards > 1:
-                # A shard whose part is empty may have more, so it keeps the others waiting.
-                outbox = {} if part is None else to_owners(store, part["end"], part)
-                inbox = yield outbox if part is None else {store.shard: part[:0]} | outbox
-                part = None if inbox is None else for_kernels(joined(wedges.NONE, *inbox))
+                part = yield from self._at_their_ends(part)
             if part is None:
                 return credit
             shares, self.rounds = np.empty(len(part), np.int8), self.rounds + 1
             self.team.run(len(part) // 8, wedges.close_wedges, store.graph, links, part, shares)
             closed = np.flatnonzero(shares)
-            corners = (part[corner][closed] for corner in ("end", "centre", "far"))
+            corners = (part[corner][closed] for corner in _CORNERS)
             gains = np.concatenate([credit[1], *[shares[closed]] * 3])
             credit = _sums(np.concatenate([credit[0], *corners]), gains)
 
     def _wedges_of(self, links: wedges.Links) -> Iterator[Array]:
         """Those of the links whose near end has the fewer neighbours, a part at a time."""
         near, far = self.degree.read(links.near), self.degree.read(links.far)
-        rows = np.flatnonzero((near < far) | ((near == far) & (links.near < links.far)))
+        first = self.store.to_global(links.near) < self.store.to_global(links.far)
+        rows = np.flatnonzero((near < far) | ((near == far) & first))
         centres = links.near[rows]
         lost = links.near.searchsorted(centres, "right") - links.near.searchsorted(centres)
         room, done = np.append(0, (near[rows] + lost).cumsum()), 0
@@ -121,15 +121,28 @@ class TriangleCounts(VertexState):
         """What all shards have for this shard's vertices, summed."""
         if self.store.shards == 1:
             return vertices, amounts
-        rows = np.stack([vertices, amounts], axis=1, dtype=np.int64)
-        inbox = yield from exchange(to_owners(self.store, vertices, rows))
-        rows = np.concatenate([rows[:0], *(inbox or ())])
-        return _sums(rows[:, 0].astype(np.int32), rows[:, 1])
+        arrival = yield from send_to_owners(self.store, vertices, amounts.astype(np.int64))
+        return _sums(*arrival or (vertices, amounts))
 
-    def _finish(self, vertices: Array) -> Steps[None]:
+    def _at_their_ends(self, part: Array | None) -> Steps[Array | None]:
+        """Send wedges to the owners of their ends. None once no shard has a part left."""
+        store, outbox = self.store, {}
+        if part is not None:
+            owners = store.owners[part["end"]]
+            for corner in _CORNERS:
+                part[corner] = store.to_global(part[corner])
+            # A shard whose part is empty may have more, so it keeps the others waiting.
+            outbox = {store.shard: (wedges.NONE,)} | by_shard(owners, part)
+        if (inbox := (yield outbox)) is None:
+            return None
+        part = np.concatenate([wedges.NONE, *(message[0] for message in inbox)])
+        for corner in _CORNERS:
+            part[corner] = store.to_local(part[corner])
+        return part[part["far"] != NO_VERTEX]  # One that is unknown here is no neighbour.
+
+    def _finish(self, vertices: Array) -> None:
         clustering = _clustering(self.triangles.read(vertices), self.degree.read(vertices))
         self.clustering.assign(vertices, clustering)
-        yield from sync_ghosts(self.store, vertices, self.triangles, self.clustering)
 
 
 def _clustering(triangles: Array, degree: Array) -> Array:

@@ -12,7 +12,7 @@ from dyn_dask.parallel import gpu
 from dyn_dask.parallel.arrays import Array
 from dyn_dask.parallel.gpu import GpuArray, PerVertex
 from dyn_dask.parallel.gpu.launcher import Patch
-from dyn_dask.store.base import BaseStore, EdgeCounts, Placement
+from dyn_dask.store.base import BaseStore, EdgeCounts
 from dyn_dask.store.edits import ABSENT, NO_VERTICES, Edges, VertexChanges, take
 from dyn_dask.store.gpu.pool import KERNELS, Ends, GpuPool
 from dyn_dask.store.store import Store
@@ -37,8 +37,7 @@ class GpuStore(BaseStore, PerVertex):
 
     def __init__(self, store: Store) -> None:
         """A copy of a store that has just been loaded."""
-        placement = Placement(store.shard, store.shards, store.owners)
-        BaseStore.__init__(self, store.size, store.directed, store.team, placement)
+        BaseStore.__init__(self, store.size, store.directed, store.team, store.ids)
         owner = {"owner": ("i2", 0)} if store.shards > 1 else {}
         PerVertex.__init__(self, status=("u1", _DEAD), **owner)
         self.alive[:] = store.alive
@@ -120,11 +119,12 @@ class GpuStore(BaseStore, PerVertex):
         added, removed = self.vertex_changes.added, self.vertex_changes.removed
         # An id that comes and goes within the batch is in neither, but its edges are named.
         length = max(self.length, *(int(ids.max(initial=-1)) + 1 for ids in (added, *events[:2])))
+        length = length if self.ids is None else self.size
         for arrays in (self, self.outgoing, self.incoming):
             arrays.reserve(length)
+        if self.ids is not None and length > self.length:
+            Patch(self.owner, np.arange(self.length, length), self.owners[self.length :])
         self.length = length
-        if len(added) and self.shards > 1:
-            Patch(self.owner, added, self.owners[added])
         if len(added) or len(removed):
             status = np.repeat([_NEW, _DEAD], [len(added), len(removed)])
             self._status_patch = Patch(self.status, np.concatenate([added, removed]), status)

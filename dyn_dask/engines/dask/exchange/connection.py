@@ -24,7 +24,7 @@ class FrameKind(IntEnum):
     HEARTBEAT, ROUND, ABORT = range(3)
 
 
-class Frame(NamedTuple):
+class WireFrame(NamedTuple):
     kind: int
     job: int
     body: bytearray
@@ -35,7 +35,7 @@ class Connection:
         link.setblocking(False)
         link.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         self.socket = link
-        self.frames: deque[Frame] = deque()  # Those that have arrived, without the heartbeats.
+        self.frames: deque[WireFrame] = deque()  # Those that have arrived, without the heartbeats.
         self.unsent: deque[memoryview] = deque()
         self.heard = time.monotonic()
         self.fault: str | None = None
@@ -43,7 +43,7 @@ class Connection:
         self._readable.register(link, selectors.EVENT_READ)
         self._buffer = memoryview(bytearray(_SMALL_BYTES))
         self._header = bytearray(_HEADER.size)
-        self._frame: Frame | None = None  # The one whose body is arriving.
+        self._frame: WireFrame | None = None  # The one whose body is arriving.
         self._missing = memoryview(self._header)
 
     def post(self, kind: FrameKind, job: int = 0, pieces: Sequence[bytes | memoryview] = ()) -> int:
@@ -111,7 +111,7 @@ class Connection:
         """Go on from a whole header to its body, or from a whole body to the next header."""
         if self._frame is None:
             kind, job, size = _HEADER.unpack(self._header)
-            self._frame = Frame(kind, job, bytearray(size))
+            self._frame = WireFrame(kind, job, bytearray(size))
             self._missing = memoryview(self._frame.body)
         else:
             if self._frame.kind != FrameKind.HEARTBEAT:

@@ -21,7 +21,7 @@ _PLACE = np.dtype([("height", np.float64), ("ways", np.uint32), ("label", np.int
 
 
 def build_forest(team: Team, forest: Forest, links: Array) -> None:
-    """Make key all `links`, which have no cycle. Shards that give the same links agree."""
+    """Make key all `links`, which have no cycle."""
     if len(links):
         twigs, parents = np.zeros(len(forest.node), _TWIG), np.empty(len(forest.node), np.int32)
         team.run(len(links), _count_links, links, twigs)

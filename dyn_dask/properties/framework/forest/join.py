@@ -19,7 +19,7 @@ TOUCH = np.dtype([("count", np.int32), ("rows", np.int32)])
 def kruskal(team: Team, forest: Forest, links: Array, *, by_tree: bool, stable: bool) -> Array:
     """The rows of a lightest forest among `links`, which join trees or else vertices.
 
-    Shards that must agree ask for a `stable` choice. The groups stay in `forest.union_find`.
+    In a `stable` choice the earlier row wins a tie. The groups stay in `forest.union_find`.
     """
     order = np.argsort(links["weight"].copy(), kind="stable" if stable else None)
     rows = np.empty(min(len(links), len(forest.node)), np.int64)
@@ -27,7 +27,7 @@ def kruskal(team: Team, forest: Forest, links: Array, *, by_tree: bool, stable: 
 
 
 def lightest_forest(team: Team, forest: Forest, links: Array, *, by_tree: bool) -> Array:
-    """A lightest forest among `links`. It is the same on every shard."""
+    """A lightest forest among `links`. It leaves the union-find clear."""
     chosen = links.take(kruskal(team, forest, links, by_tree=by_tree, stable=True))
     team.alone(regroup, forest, chosen, by_tree, False)
     return chosen

@@ -1,8 +1,7 @@
 """The rooted forest, and the ways in which a kernel may change it.
 
 A vertex holds the key edge to its parent, and heads a linked list of its children. So the forest
-can be walked without the graph, and every shard can keep all of it. One thread changes it, and
-never by chance: shards that make the same calls hold the same forest.
+can be walked without the graph. One thread changes it, and never by chance.
 
 Two opposite edges of a directed graph are simply two edges here, of which at most one is key.
 """

@@ -1,4 +1,4 @@
-"""The search of a shard's edges for the links that tie the loose trees back.
+"""The search of the edges for the links that tie the loose trees back.
 
 Only the loose vertices are scanned, and not all their edges are sorted. A pass takes the lightest
 few that leave a group, a few per tree, and runs Kruskal's rule on them. A group that has reached a
@@ -21,7 +21,7 @@ from dyn_dask.properties.framework.rule import evaluate
 from dyn_dask.store.adjacency import find
 from dyn_dask.store.edits import ABSENT, NO_VERTEX
 from dyn_dask.store.incident import Edge, degree
-from dyn_dask.store.kernels import Topology, owns
+from dyn_dask.store.kernels import Topology
 from dyn_dask.store.store import Store
 
 # Links that the first pass aims at, per loose tree and at least. More means more to sort, and
@@ -36,9 +36,7 @@ _SAMPLE_STRIDE = 32
 def lightest_links(
     team: Team, store: Store, forest: Forest, rule: Array, loose: Array, trees: int
 ) -> tuple[Array, int]:
-    """A lightest forest, over the trees, of the edges here at `loose`; and the passes taken."""
-    if store.shards > 1:
-        loose = loose[store.owned(loose)]
+    """A lightest forest, over the trees, of the edges at `loose`; and the passes taken."""
     if len(loose) > _FEWEST_LINKS:  # So many are quicker to scan in the order of the pool.
         loose = np.sort(loose)
     former = NO_LINKS
@@ -120,7 +118,7 @@ def _list_if_link(
     weight = evaluate(rule, weight) if forest.weighted else forest.height[v]
     if weight < limit:
         other = _group(forest, v)
-        seen_from_there = v < u and forest.loose[other] and owns(graph, v)
+        seen_from_there = v < u and forest.loose[other]
         if other != _group(forest, u) and not seen_from_there:
             upward = not inward if graph.directed else u < v
             set_link(found.staged[reserve(thread, found)], u, v, upward, weight, False)
@@ -138,14 +136,14 @@ def _group(forest: Forest, v: int) -> int:
 def _former_links(
     thread: Thread, forest: Forest, rule: Array, graph: Topology, links: Array
 ) -> int:
-    """List the edges that the batch has cut, and that this shard still has. Returns how many."""
+    """List the edges that the batch has cut, and that the graph still has. Returns how many."""
     count = 0
     for i in range(len(links)):
         entry, coming = forest.journal[i], forest.journal[min(i + AHEAD, len(links) - 1)]
         prefetch(forest.label, coming.vertex)
         prefetch(forest.label, coming.parent)
         v, parent = entry.vertex, entry.parent
-        if parent != NO_VERTEX and owns(graph, v) and forest.label[v] != forest.label[parent]:
+        if parent != NO_VERTEX and forest.label[v] != forest.label[parent]:
             adjacency = graph.outgoing if entry.upward else graph.incoming
             slot = find(adjacency, v, parent)
             weight = evaluate(rule, adjacency.weight[slot]) if slot >= 0 else ABSENT

@@ -22,7 +22,6 @@ from dyn_dask.properties.framework.forest.rooted import (
 )
 from dyn_dask.properties.framework.rule import evaluate
 from dyn_dask.store.edits import NO_VERTEX, NetChanges
-from dyn_dask.store.kernels import Topology, owns
 
 # A fragment in the race: its top, its size so far, its tree's label, and the two ends of its queue.
 RUNNER = np.dtype([(field, np.int32) for field in ("top", "size", "label", "head", "tail")])
@@ -44,7 +43,6 @@ def select(
     thread: Thread,
     forest: Forest,
     rule: Array,
-    graph: Topology,
     changes: NetChanges,
     keys: Array,
     new: Array,
@@ -62,7 +60,7 @@ def select(
                 if not np.isnan(changes.new[i + AHEAD]):
                     prefetch(forest.label, end)
                     prefetch(forest.height, end * forest.weighted)
-        if i < 0 or not owns(graph, changes.source[i]):
+        if i < 0:
             continue
         u, v = changes.source[i], changes.target[i]
         old, weight = evaluate(rule, changes.old[i]), evaluate(rule, changes.new[i])

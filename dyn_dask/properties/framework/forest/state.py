@@ -1,40 +1,33 @@
-"""A forest of key edges on one shard: the steps that keep it spanning.
+"""A forest of key edges on a graph's only shard: the steps that keep it spanning.
 
 1. Select the changes that matter. New edges between trees become key at once.
 2. Decide which key edges go. That is all that components and the spanning forest differ in.
 3. Cut them, search the smaller fragments for links, and join the fragments again.
-
-Every shard keeps the whole forest, which is O(V), and searches only its own edges. What the shards
-find meets in a sparsification tree (Eppstein et al., 1997): each reduces its own edges to a forest,
-and forests are merged and reduced again on the way up. So no shard receives more than a few
-forests.
 
 The forest has a journal of its own, and not columns. An edge of the result is no vertex's value: it
 moves to the other end when a tree is rerooted.
 """
 
 from abc import abstractmethod
-from functools import partial
 
 import numpy as np
 
-from dyn_dask.parallel.arrays import Array, for_kernels, grown, joined
+from dyn_dask.parallel.arrays import Array, grown
 from dyn_dask.properties.framework.forest import join, split
 from dyn_dask.properties.framework.forest.build import build_forest
 from dyn_dask.properties.framework.forest.rooted import (
     FREE,
     JOURNALLED,
     LINK,
-    NO_LINKS,
     Forest,
     links_of,
 )
 from dyn_dask.properties.framework.forest.search import lightest_links
-from dyn_dask.properties.framework.forest.verify import check_spanning
+from dyn_dask.properties.framework.forest.verify import SpanningCertificate
 from dyn_dask.properties.framework.rows import Rows
 from dyn_dask.properties.framework.rule import WEIGHT, Rule
 from dyn_dask.properties.framework.state import Fault, State, UpdateBudget, UpdateStats
-from dyn_dask.properties.framework.steps import Steps, agreed, tree_reduce
+from dyn_dask.properties.framework.steps import Steps, at_once
 from dyn_dask.store.store import Store
 
 # The forest grows by this many spare ids at a time, so that most new vertices cost nothing.
@@ -77,11 +70,9 @@ class KeyForest(State):
     def update(self, budget: UpdateBudget) -> Steps[UpdateStats | None]:
         store, forest, n = self.store, self.forest, len(self.store.changes.source)
         keys, new = np.empty(n, LINK), np.empty(n, LINK)
-        args = forest, self.rule, store.graph, store.changes, keys, new
+        args = forest, self.rule, store.changes, keys, new
         counts = self.team.alone(split.select, *args)
         keys, new = keys[: counts[0]], new[: counts[1]]
-        if store.shards > 1:
-            keys, new = yield from tree_reduce(store, (keys, new), self._merge_selections)
         selected = len(keys) + len(new)
         if selected > budget.most_selected:
             return None
@@ -110,7 +101,7 @@ class KeyForest(State):
         return UpdateStats("recompute", self.store.size, self._count_changes(), self.rounds)
 
     def undo(self) -> None:
-        """Build the old forest anew. The shards may have stopped anywhere, and must end alike."""
+        """Build the old forest anew, since the update may have stopped anywhere."""
         old = self.forest.before()
         self._rebuild(links_of(old), old["label"])
 
@@ -126,10 +117,14 @@ class KeyForest(State):
         later = np.arange(len(saved["label"]), self.store.size, dtype=np.int32)
         self._rebuild(links, np.concatenate([saved["label"], later]))
 
-    def verify(self) -> Steps[Fault | None]:
-        if not (yield from agreed(self.store, self.forest.label, self.forest.node["parent"])):
-            return Fault("the shards disagree on the forest")
-        return check_spanning(self.store, self.forest, self.rule)
+    def certificate(self) -> SpanningCertificate:
+        return SpanningCertificate(self.forest, self.rule)
+
+    def check(self) -> Steps[Fault | None]:
+        certificate = self.certificate()
+        for edges in self.store.edges():
+            certificate.take(edges)
+        return at_once(certificate.fault())
 
     def count_edges(self) -> int:
         return int(self.forest.counts[FREE])
@@ -146,12 +141,7 @@ class KeyForest(State):
 
     def _span(self) -> Steps[None]:
         """Turn a forest of singletons into a spanning one."""
-        if self.store.shards > 1:
-            loose = np.arange(self.store.size, dtype=np.int32)
-            self.forest.loose[loose] = True
-            build_forest(self.team, self.forest, (yield from self._find_links(loose, len(loose))))
-            self.forest.loose[loose] = False
-        elif self.store.size:
+        if self.store.size:
             yield from self._span_locally()
 
     def _find_replacements(self, loose: Array, trees: int) -> Steps[None]:
@@ -163,23 +153,12 @@ class KeyForest(State):
     def _find_links(self, loose: Array, trees: int) -> Steps[Array]:
         links, passes = lightest_links(self.team, self.store, self.forest, self.rule, loose, trees)
         self.rounds += passes
-        if self.store.shards > 1:
-            links = yield from tree_reduce(self.store, links, partial(self._merge, by_tree=True))
-        return links
+        return at_once(links)
 
     def _join(self, links: Array) -> None:
         ends = np.empty(2 * len(links), np.int32)
         self.team.alone(join.join, self.forest, links, ends, self._touch, self.queue)
         self.rounds += 1
-
-    def _merge(self, forests: list[Array], by_tree: bool) -> Array:
-        links = for_kernels(joined(NO_LINKS, *forests))
-        return join.lightest_forest(self.team, self.forest, links, by_tree=by_tree)
-
-    def _merge_selections(self, selections: list[tuple[Array, Array]]) -> tuple[Array, Array]:
-        keys, new = zip(*selections, strict=True)
-        # The kernels that take the keys rewrite them, and a lone part is still a message.
-        return joined(*keys).copy(), self._merge(list(new), by_tree=not self.weighted)
 
     def _new_scratch(self) -> None:
         self._touch = grown(np.zeros(0, join.TOUCH), len(self.forest.node))

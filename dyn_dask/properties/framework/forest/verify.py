@@ -12,7 +12,6 @@ from dyn_dask.properties.framework.parents import roots_of
 from dyn_dask.properties.framework.rule import evaluated
 from dyn_dask.properties.framework.state import Fault, fault_at
 from dyn_dask.store.edits import NO_VERTEX, Edges, take
-from dyn_dask.store.store import Store, walk
 
 
 def weighed(edges: Edges, rule: Array) -> Edges:
@@ -21,24 +20,29 @@ def weighed(edges: Edges, rule: Array) -> Edges:
     return take(edges._replace(weight=weight), ~np.isnan(weight))
 
 
-def check_spanning(store: Store, forest: Forest, rule: Array) -> Fault | None:
-    node, label, graph = forest.node, forest.label, store.graph
-    parent = node["parent"]
-    root = roots_of(parent)
-    lost = (parent[root] != NO_VERTEX) | (forest.root[label] != root)
-    if fault := fault_at(lost, "{} is not connected to the root of its component"):
-        return fault
+class SpanningCertificate:
+    """It takes each of the graph's edges once, a part at a time."""
 
-    hangs = parent == NO_VERTEX
-    for backward in range(1 + graph.directed):
-        for edges in walk(graph.incoming if backward else graph.outgoing):
-            u, v, weight = weighed(edges, rule)
-            if fault := fault_at(
-                label[u] != label[v], "the edge ({}, {}) joins two components", u, v
-            ):
-                return fault
-            upward = not backward if graph.directed else u < v
-            key = (parent[u] == v) & (node["upward"][u] == upward)
-            hangs[u[key & (node["weight"][u] == weight) if forest.weighted else key]] = True
-    loose = ~hangs[: store.size] & store.owned_mask()
-    return fault_at(loose, "the forest has an edge at {} that the graph has not")
+    def __init__(self, forest: Forest, rule: Array) -> None:
+        self._forest, self._rule, parent = forest, rule, forest.node["parent"]
+        self._hangs, root = parent == NO_VERTEX, roots_of(parent)
+        lost = (parent[root] != NO_VERTEX) | (forest.root[forest.label] != root)
+        self._fault = fault_at(lost, "{} is not connected to the root of its component")
+
+    def take(self, edges: Edges) -> None:
+        if self._fault is None:
+            self._check(weighed(edges, self._rule))
+
+    def fault(self) -> Fault | None:
+        return self._fault or fault_at(
+            ~self._hangs, "the forest has an edge at {} that the graph has not"
+        )
+
+    def _check(self, edges: Edges) -> None:
+        (u, v, weight), node, label = edges, self._forest.node, self._forest.label
+        self._fault = fault_at(label[u] != label[v], "the edge ({}, {}) joins two components", u, v)
+        for child, parent, upward in ((u, v, True), (v, u, False)):
+            key = (node["parent"][child] == parent) & (node["upward"][child] == upward)
+            if self._forest.weighted:
+                key &= node["weight"][child] == weight
+            self._hangs[child[key]] = True

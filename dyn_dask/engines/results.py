@@ -1,0 +1,50 @@
+"""A property's rows and saved arrays, put together from the shards and dealt out to them."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from dyn_dask.engines.engine import Engine, Outcomes
+from dyn_dask.engines.shard import Shard
+from dyn_dask.parallel.arrays import for_kernels
+from dyn_dask.properties.framework.rows import Rows
+from dyn_dask.properties.framework.shares import SavedShare, assembled, part_for
+
+_CHANGES = "changes-"
+
+
+def joined_rows(parts: list[Rows]) -> Rows:
+    """In the order that a lone shard would give them: by the kind of change, and by vertex."""
+    if len(parts) == 1:
+        return parts[0]
+    rows = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    if "vertex" not in rows:
+        return rows
+    order = np.argsort(rows.get("change", 0) * 2**32 + rows["vertex"].astype(np.int64))
+    return {name: column[order] for name, column in rows.items()}
+
+
+def saved_arrays(engine: Engine, name: str) -> Rows:
+    """They mean the same on any number of shards, and include the last `changes()`."""
+    shares: list[Any] = engine.each(Shard.saved, name)
+    saved = shares[0]
+    if isinstance(saved, SavedShare):
+        saved = assembled(shares)
+    saved = {key: for_kernels(array) for key, array in saved.items()}
+    return with_changes(saved, joined_rows(engine.each(Shard.changed_rows, name)))
+
+
+def with_changes(saved: Rows, changes: Rows) -> Rows:
+    return saved | {_CHANGES + key: column for key, column in changes.items()}
+
+
+def restore(engine: Engine, name: str, make: Callable[..., Any], saved: Rows) -> Outcomes:
+    """Give a property the values that `saved_arrays` gave, in place of computing them."""
+    changes = {k.removeprefix(_CHANGES): saved[k] for k in saved if k.startswith(_CHANGES)}
+    unchanged = {key: column[:0] for key, column in changes.items()}
+    args = (
+        (name, part_for(*need, saved) if need else saved, unchanged if shard else changes)
+        for shard, need in enumerate(engine.each(Shard.prepare, name, make))
+    )
+    return engine.run_each(Shard.restore, args)

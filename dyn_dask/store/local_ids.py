@@ -1,0 +1,101 @@
+"""A shard's own numbering of the vertices that it knows: those that it owns, and their neighbours.
+
+All of a shard's arrays are by local id, so its memory follows its share of the graph. Messages and
+results are in global ids, which are the client's. A graph's only shard needs no such table.
+
+An id keeps its owner for as long as the shards last, even if its vertex is removed and the id is
+used again. An owner remembers which shards hold a ghost of each vertex, and tells only those.
+"""
+
+import numpy as np
+
+from dyn_dask.parallel.arrays import Array, for_kernels, grown
+from dyn_dask.parallel.jit import kernel
+from dyn_dask.parallel.team import Team
+from dyn_dask.store.edits import NO_VERTEX, NO_VERTICES
+from dyn_dask.store.labels import IntegerLabels
+
+_NO_SHARDS = np.zeros(0, np.int16)
+
+
+class LocalIds:
+    def __init__(self, shard: int, shards: int, total: int, owned: Array) -> None:
+        """`total` is one more than the highest global id. The `owned` ones come first here."""
+        self.shard, self.shards, self.total = shard, shards, total
+        self.owner = grown(_NO_SHARDS, len(owned), shard)
+        self._table = IntegerLabels(owned, Team(1), np.arange(len(owned), dtype=np.int32))
+        # For each id, a row of bytes with a bit for each shard that holds a ghost of it.
+        self._width = -(-shards // 8)
+        self._holders = grown(np.zeros(0, np.uint8), len(owned) * self._width)
+        # The owned vertices that the open batch has given a ghost, each beside that ghost's shard.
+        self.new_ghosts = NO_VERTICES, _NO_SHARDS
+
+    def __len__(self) -> int:
+        return len(self.owner)
+
+    def to_local(self, ids: Array) -> Array:
+        """NO_VERTEX for that, and for an id that is not known here."""
+        return self._table.find(ids.astype(np.int64))
+
+    def to_global(self, vertices: Array) -> Array:
+        """NO_VERTEX stays as it is."""
+        if len(self) == 0:
+            return np.full(len(vertices), NO_VERTEX, np.int32)
+        ids = self._table.label[vertices].astype(np.int32)
+        ids[vertices == NO_VERTEX] = NO_VERTEX
+        return ids
+
+    def register(self, ids: Array, owners: Array) -> Array:
+        """`to_local`, which numbers the ids that are new here."""
+        vertices = self.to_local(ids)
+        (unknown,) = (vertices == NO_VERTEX).nonzero()
+        if len(unknown):
+            keys = np.sort(ids[unknown].astype(np.int64) << 16 | owners[unknown])
+            keys = keys[np.diff(keys, prepend=-1) != 0]
+            known, size = len(self), len(self) + len(keys)
+            self._holders = grown(self._holders, size * self._width)
+            self._table.add(keys >> 16, np.arange(known, size, dtype=np.int32), size)
+            self.owner = grown(self.owner, size, keys & 0xFFFF)
+            vertices[unknown] = self.to_local(ids[unknown])
+        return vertices
+
+    def note_ghosts(self, source: Array, target: Array) -> None:
+        """An edge between two shards gives each end a ghost. The new ones become `new_ghosts`."""
+        vertices, shards = np.empty(len(source), np.int32), np.empty(len(source), np.int16)
+        ends, bits = (for_kernels(source), for_kernels(target)), self._bits()
+        count = _set_holders(*ends, self.owner, self.shard, bits, vertices, shards)
+        self.new_ghosts = vertices[:count].copy(), shards[:count].copy()
+
+    def keep_ghosts(self) -> None:
+        self.new_ghosts = NO_VERTICES, _NO_SHARDS
+
+    def forget_new_ghosts(self) -> None:
+        """Their values may not have arrived, so the next edge that needs one sends them again."""
+        vertices, shards = self.new_ghosts
+        np.bitwise_and.at(self._bits(), (vertices, shards >> 3), ~(1 << (shards & 7)).astype("u1"))
+        self.keep_ghosts()
+
+    def ghosts_of(self, vertices: Array) -> tuple[Array, Array]:
+        """For each ghost of some vertices, its row among them and its shard."""
+        bits = self._bits()[vertices]
+        held = np.flatnonzero(bits.any(axis=1))
+        shards, rows = np.unpackbits(bits[held], axis=1, bitorder="little").T.nonzero()
+        return held[rows], shards.astype(np.int16)
+
+    def _bits(self) -> Array:
+        return self._holders.reshape(-1, self._width)
+
+
+@kernel
+def _set_holders(
+    source: Array, target: Array, owner: Array, shard: int, bits: Array, found: Array, at: Array
+) -> int:
+    count = 0
+    for i in range(len(source)):
+        own, far = (source[i], target[i]) if owner[source[i]] == shard else (target[i], source[i])
+        holder = owner[far]
+        if holder != shard and not bits[own, holder >> 3] >> (holder & 7) & 1:
+            bits[own, holder >> 3] |= 1 << (holder & 7)
+            found[count], at[count] = own, holder
+            count += 1
+    return count
