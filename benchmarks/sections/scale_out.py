@@ -12,9 +12,9 @@ from distributed import Client
 import dyn_dask as dyn
 from benchmarks.measure import check, in_own_process, loaded, resident_bytes, time_batch, warm_up
 from benchmarks.plan import Plan
-from benchmarks.sections.shares import sent_by_shards
 from benchmarks.sheet import Goal, Sheet
 from benchmarks.workloads import Stream
+from dyn_dask.engines.dask.actor import _ACTORS
 from dyn_dask.engines.dask.cluster import local_cluster
 
 _WORKERS, _BATCHES = (1, 2, 4, 8), 7
@@ -75,6 +75,12 @@ def _rounds_by_order(stream: Stream) -> list[float]:
     return rounds
 
 
+def _sent() -> tuple[int, int]:
+    """The messages and bytes that this worker has sent to the others."""
+    meshes = [actor.endpoint.mesh() for actor in list(_ACTORS.values()) if actor.endpoint]
+    return sum(mesh.sent_messages for mesh in meshes), sum(mesh.sent_bytes for mesh in meshes)
+
+
 def _a_task_each(client: Client) -> float:
     workers, started = list(client.nthreads()), time.perf_counter()
     client.gather([client.submit(int, workers=[worker], pure=False) for worker in workers])
@@ -97,9 +103,9 @@ def _counts(stream: Stream, size: int, workers: int) -> dict[str, float]:
         )
         tracemalloc.stop()
         time_batch(graph, stream.advance(size))
-        sent = _on_workers(client, sent_by_shards)
+        sent = _on_workers(client, _sent)
         reports = [graph.apply(dyn.Batch(*stream.advance(size))) for _ in range(_BATCHES)]
-        messages, volume = (_on_workers(client, sent_by_shards) - sent).sum(axis=0) / _BATCHES
+        messages, volume = (_on_workers(client, _sent) - sent).sum(axis=0) / _BATCHES
         small = min(1_000, stream.largest_batch)
         pairs = [
             (_a_task_each(client), time_batch(graph, stream.advance(small))) for _ in range(30)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from statistics import median
 from typing import Any
+from unittest import mock
 
 import numpy as np
 
@@ -12,12 +13,16 @@ from benchmarks.plan import Plan
 from benchmarks.sheet import Goal, Sheet
 from benchmarks.workloads import Stream
 from dyn_dask import synthetic
-from dyn_dask.engines.dask.actor import _ACTORS
-from dyn_dask.engines.dask.cluster import cluster_in_this_process, local_cluster
+from dyn_dask.engines.dask.actor import Address, actor_at
+from dyn_dask.engines.dask.cluster import local_cluster
+from dyn_dask.engines.dask.exchange.messages import encode
 from dyn_dask.engines.dask.footprint import bytes_in
+from dyn_dask.engines.dask.worker_group import Prepared, WorkerGroup
 from dyn_dask.engines.shard import Shard
+from dyn_dask.properties.framework.steps import addressed, merged
+from tests.support.inline import InlineClient
 
-_SHARDS, _BATCHES = (1, 4, 16, 64), 3
+_SHARDS, _BATCHES = (1, 8, 16, 64), 3
 _TRACKED = ("sssp", "cc", "pagerank")
 
 
@@ -39,32 +44,49 @@ def sheets(plan: Plan) -> Iterator[Sheet]:
     yield Sheet("A worker's growth", {f"{side} x {side} grid, {', '.join(_TRACKED)}": row})
 
 
-def sent_by_shards() -> tuple[int, int]:
-    """The messages and bytes that the shards in this process have sent."""
-    meshes = [actor.endpoint.mesh() for actor in list(_ACTORS.values()) if actor.endpoint]
-    return sum(mesh.sent_messages for mesh in meshes), sum(mesh.sent_bytes for mesh in meshes)
-
-
 def _census(shard: Shard) -> tuple[int, int, int]:
     owned = int(shard.store.owned_mask().sum())
     return bytes_in(shard), owned, shard.store.size - owned
 
 
 def _counts(stream: Stream, size: int, shards: int) -> dict[str, Any]:
-    with cluster_in_this_process(shards) as client:
-        graph = loaded(stream, ["sssp"], client=client, threads=1)
+    sent = []
+
+    def in_turn(group: WorkerGroup, _: str, program: Any, args: Any, **__: Any) -> list[Any]:
+        """All rounds of a job on one thread. Dask is too slow with so many workers in a process."""
+        running, mail, outcomes = [], [None] * shards, []
+        for shard, given in enumerate(args):
+            actor = actor_at(Address(group.epoch, shard))
+            ready = (a.function(actor, *a.args) if isinstance(a, Prepared) else a for a in given)
+            running.append(program(actor, *ready))
+        sent.append(0)
+        while not outcomes:
+            boxes = []
+            for steps, inboxes in zip(running, mail, strict=True):
+                try:
+                    boxes.append(steps.send(inboxes))
+                except StopIteration as end:
+                    outcomes.append(end.value)
+            for receiver in range(len(boxes)):
+                parts = [addressed(box, sender, receiver) for sender, box in enumerate(boxes)]
+                others = parts[:receiver] + parts[receiver + 1 :]
+                sent[-1] += sum(len(piece) for part in others for piece in encode(part))
+                mail[receiver] = merged(parts)
+        return outcomes
+
+    with mock.patch.object(WorkerGroup, "run", in_turn):
+        graph = loaded(stream, ["sssp"], client=InlineClient(shards), threads=1)
         held, owned, ghosts = np.array(graph._core.engine.each(_census)).T
-        graph.apply(dyn.Batch(*stream.advance(size)))
-        before = sent_by_shards()[1]
-        reports = [graph.apply(dyn.Batch(*stream.advance(size))) for _ in range(_BATCHES)]
-        sent = (sent_by_shards()[1] - before) / _BATCHES
+        batches = (dyn.Batch(*stream.advance(size)) for _ in range(_BATCHES))
+        reports = [graph.apply(batch, strategy="update") for batch in batches]
+        volume = median(sent[-_BATCHES:])
         check(graph, stream)
     return {
         "largest shard, MB": held.max() / 1e6,
         "own vertices, mean": owned.mean(),
         "ghosts, mean": ghosts.mean(),
         "rounds": median(report.properties["sssp"].rounds for report in reports) * (shards > 1),
-        "MB sent by all": sent / 1e6,
+        "MB sent by all": volume / 1e6,
     }
 
 

@@ -19,8 +19,8 @@ from tests.support.inline import InlineClient
 
 assert sys.argv[1] in KERNELS._source
 KERNELS._source = KERNELS._source.replace(*sys.argv[1:])
-middle = list(range(2, 600))  # All of these make an equal offer to vertex 1, in one round.
-diamond = dyn.Graph.from_edges([0] * 598 + middle, middle + [1] * 598, device="gpu")
+# Vertices 1 and 2 make equal offers to 3 and 4 in one round, from different lanes.
+diamond = dyn.Graph.from_edges([0, 0, 1, 1, 2, 2], [1, 2, 3, 4, 4, 3], device="gpu")
 diamond.track(dyn.ShortestPaths(0))
 for directed, client, most in ((True, None, 60), (False, None, 4), (False, InlineClient(2), 20)):
     ranks = dyn.PageRank(tol=0.02, weighted=directed)

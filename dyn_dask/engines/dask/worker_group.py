@@ -30,8 +30,8 @@ from dyn_dask.errors import ClusterError, ShardLostError, note
 # more, that moves too many bytes, and a task for each pair of shards picks out the mail.
 _FEW_SHARDS = 4
 _MAX_ROUNDS_PER_GRAPH = 32
-# Data larger than this goes to its worker by itself, and not within the graph.
-_INLINE_BYTES = 1 << 19
+# Data goes within a job's graph, through the scheduler, if as much for each shard stays under this.
+_INLINE_BYTES = 1 << 21
 
 
 class Prepared(NamedTuple):
@@ -120,7 +120,9 @@ class WorkerGroup:
 
     def send(self, shard: int, data: Any, nbytes: int) -> Any:
         """What to pass to a task on `shard` so that it receives `data`."""
-        return data if nbytes <= _INLINE_BYTES else self.watchdog.deliver(data, self.workers[shard])
+        if nbytes * max(4, len(self)) <= _INLINE_BYTES:
+            return data
+        return self.watchdog.deliver(data, self.workers[shard])
 
     def send_all(self, shard: int, args: Iterable[Any]) -> tuple[Any, ...]:
         """`send` for each of some arguments that is an array, or a dict of them."""
