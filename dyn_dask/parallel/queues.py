@@ -39,7 +39,7 @@ class Queue(NamedTuple):
         """This queue, able to hold `room` items."""
         if room <= len(self.items):
             return self
-        items = untouched(int(room * HEADROOM), self.items.dtype)
+        items = untouched(max(room, int(len(self.items) * HEADROOM)), self.items.dtype)
         items[: self.counts[0]] = self.contents()
         return self._replace(items=items)
 

@@ -31,8 +31,9 @@ class IntegerLabels:
     _table: _HashTable
     _hashed: int  # The entries of `_table.hashed` that are taken.
 
-    def __init__(self, labels: Array, team: Team, ids: Array) -> None:
-        self._team = team
+    def __init__(self, labels: Array, team: Team, ids: Array, span: int | None = None) -> None:
+        """`span` takes the place of DIRECT_SPAN."""
+        self._team, self._span = team, span
         self.label = grown(np.zeros(0, np.int64), len(labels), labels)
         self._rebuild(ids)
 
@@ -58,7 +59,7 @@ class IntegerLabels:
         self._hashed -= _erase(self._table, ids)
 
     def _rebuild(self, ids: Array) -> None:
-        count, greatest = _survey(self.label, ids, DIRECT_SPAN * len(ids))
+        count, greatest = _survey(self.label, ids, (self._span or DIRECT_SPAN) * len(ids))
         span = greatest * 5 // 4 + 1 if 2 * count > len(ids) else 0
         hashed = len(ids) - _survey(self.label, ids, span)[0]
         # The second term spaces rebuilds out, so that their cost is amortised over new vertices.

@@ -8,14 +8,18 @@ used again. An owner remembers which shards hold a ghost of each vertex, and tel
 """
 
 import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
 
-from dyn_dask.parallel.arrays import Array, for_kernels, grown
+from dyn_dask.parallel.arrays import Array, ahead, for_kernels, grown
+from dyn_dask.parallel.intrinsics import prefetch
 from dyn_dask.parallel.jit import kernel
-from dyn_dask.parallel.team import Team
+from dyn_dask.parallel.team import Team, Thread
 from dyn_dask.store.edits import NO_VERTEX, NO_VERTICES
 from dyn_dask.store.labels import IntegerLabels
 
 _NO_SHARDS = np.zeros(0, np.int16)
+# A shard indexes the global ids directly if it knows one in this many, and else hashes them.
+_SPAN = 2
 
 
 class LocalIds:
@@ -23,9 +27,9 @@ class LocalIds:
         """`total` is one more than the highest global id. The `owned` ones come first here."""
         self.shard, self.shards, self.total = shard, shards, total
         self.owner = grown(_NO_SHARDS, len(owned), shard)
-        self._table = IntegerLabels(owned, Team(1), np.arange(len(owned), dtype=np.int32))
-        # For each id, a row of bytes with a bit for each shard that holds a ghost of it.
-        self._width = -(-shards // 8)
+        self._table = IntegerLabels(owned, Team(1), np.arange(len(owned), dtype=np.int32), _SPAN)
+        # Up to the last owned id, a row of bytes with a bit for each shard that holds a ghost.
+        self._team, self._width = Team(1), -(-shards // 8)
         self._holders = grown(np.zeros(0, np.uint8), len(owned) * self._width)
         # The owned vertices that the open batch has given a ghost, each beside that ghost's shard.
         self.new_ghosts = NO_VERTICES, _NO_SHARDS
@@ -39,10 +43,8 @@ class LocalIds:
 
     def to_global(self, vertices: Array) -> Array:
         """NO_VERTEX stays as it is."""
-        if len(self) == 0:
-            return np.full(len(vertices), NO_VERTEX, np.int32)
-        ids = self._table.label[vertices].astype(np.int32)
-        ids[vertices == NO_VERTEX] = NO_VERTEX
+        ids = np.empty(len(vertices), np.int32)
+        self._team.alone(_look_up, self._table.label, _as_ids(vertices), ids)
         return ids
 
     def register(self, ids: Array, owners: Array) -> Array:
@@ -53,7 +55,8 @@ class LocalIds:
             keys = np.sort(ids[unknown].astype(np.int64) << 16 | owners[unknown])
             keys = keys[np.diff(keys, prepend=-1) != 0]
             known, size = len(self), len(self) + len(keys)
-            self._holders = grown(self._holders, size * self._width)
+            if (keys & 0xFFFF == self.shard).any():
+                self._holders = grown(self._holders, size * self._width)
             self._table.add(keys >> 16, np.arange(known, size, dtype=np.int32), size)
             self.owner = grown(self.owner, size, keys & 0xFFFF)
             vertices[unknown] = self.to_local(ids[unknown])
@@ -77,13 +80,39 @@ class LocalIds:
 
     def ghosts_of(self, vertices: Array) -> tuple[Array, Array]:
         """For each ghost of some vertices, its row among them and its shard."""
-        bits = self._bits()[vertices]
-        held = np.flatnonzero(bits.any(axis=1))
-        shards, rows = np.unpackbits(bits[held], axis=1, bitorder="little").T.nonzero()
-        return held[rows], shards.astype(np.int16)
+        args = self._bits(), _as_ids(vertices)
+        count = self._team.alone(_list_ghosts, *args, NO_VERTICES, _NO_SHARDS)
+        rows, shards = np.empty(count, np.int32), np.empty(count, np.int16)
+        self._team.alone(_list_ghosts, *args, rows, shards)
+        return rows, shards
 
     def _bits(self) -> Array:
         return self._holders.reshape(-1, self._width)
+
+
+def _as_ids(vertices: Array) -> Array:
+    return np.require(vertices, np.int32, ["C", "A", "W"])
+
+
+@kernel
+def _look_up(thread: Thread, table: Array, vertices: Array, ids: Array) -> None:
+    for i, v in enumerate(vertices):
+        prefetch(table, ahead(vertices, i))
+        ids[i] = NO_VERTEX if v == NO_VERTEX else table[v]
+
+
+@kernel
+def _list_ghosts(thread: Thread, bits: Array, vertices: Array, rows: Array, shards: Array) -> int:
+    """Returns how many there are, and lists them if there is room."""
+    count = 0
+    for row, v in enumerate(vertices):
+        for byte in range(bits.shape[1] if v < len(bits) else 0):
+            held = np.int64(bits[v, byte])
+            while held:
+                if count < len(rows):
+                    rows[count], shards[count] = row, 8 * byte + trailing_zeros(held)
+                held, count = held & held - 1, count + 1
+    return count
 
 
 @kernel

@@ -155,7 +155,7 @@ class DaskEngine(Engine):
     ) -> list[Any]:
         group, owners = self.group, self.partition.place(resolved.vertices, resolved.edges)
         header = BatchHeader(batch, resolved.vertices, owners, self.logged)
-        ends = (self.partition.owner[column] for column in resolved.edges[:2])
+        ends = map(self.partition.owners_of, resolved.edges[:2])
         count = min(len(group), 1 + len(resolved.edges.source) // _CHANGES_PER_SLICE)
         args: list[tuple[Any, ...]] = [(header, budgets, {})] * len(group)
         for shard, events in enumerate(slices(RoutedEvents(*resolved.events(), *ends), count)):

@@ -51,10 +51,15 @@ class Partitioner:
         new = vertices.added[self.owner[vertices.added] == _UNPLACED]
         if len(new):
             self.owner[new] = self._owners_for(new, edges)
-        for ends in edges[:2]:  # A vertex may come and go within the batch.
-            passing = ends[self.owner[ends] == _UNPLACED]
-            self.owner[passing] = self._hashed(passing)
         return self.owner[vertices.added]
+
+    def owners_of(self, ends: Array) -> Array:
+        """`place` comes first. A vertex that comes and goes within the batch is placed here."""
+        owners = self.owner.take(ends)
+        if owners.min(initial=0) == _UNPLACED:
+            passing = owners == _UNPLACED
+            owners[passing] = self.owner[ends[passing]] = self._hashed(ends[passing])
+        return owners
 
     def commit(self, vertices: VertexChanges, edges_gained: list[int]) -> None:
         self._load += self._tally(self.owner[vertices.added])

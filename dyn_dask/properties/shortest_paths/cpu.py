@@ -128,9 +128,10 @@ class CpuNodes:
         store, journal, tally = self.store, self.tree.journal.contents(), self._counter
         tally[0] = 0
         if len(journal):
-            self.team.run(len(journal) // 8, propagate.settle, self.tree.node, journal, tally)
+            args = store.graph, self.tree.node, journal, tally
+            self.team.run(len(journal) // 8, propagate.settle, *args)
         added, removed = store.vertex_changes.added, store.vertex_changes.removed
-        if len(removed) or store.shards > 1:
+        if len(removed):
             return count_changed_rows(store, changed_entries(*self.on_host())["vertex"])
         if len(added):  # Those that are reached have been counted.
             tally[0] += np.count_nonzero(self.tree.node["distance"][added] == np.inf)

@@ -183,13 +183,14 @@ def adopt_visits(thread: Thread, tree: Tree, visits: Array, source: int) -> None
 
 
 @kernel
-def settle(thread: Thread, node: Array, journal: Array, tally: Array) -> None:
-    """Clear the flags of the journalled nodes, and add how many of them changed to `tally[0]`."""
+def settle(thread: Thread, graph: Topology, node: Array, journal: Array, tally: Array) -> None:
+    """Clear the flags of the journalled nodes, and count the changed own ones in `tally[0]`."""
     start, stop = share(thread, len(journal))
     changed = 0
     for i in range(start, stop):
         prefetch(node, journal[min(i + AHEAD, stop - 1)].vertex)
         old, new = journal[i], node[journal[i].vertex]
         new.journalled = new.queued = new.expanded = False
-        changed += (old.distance != new.distance) | (old.parent != new.parent)
+        differs = (old.distance != new.distance) | (old.parent != new.parent)
+        changed += differs & owns(graph, old.vertex)
     fetch_add(tally, 0, changed)

@@ -190,7 +190,8 @@ class Condensation(VertexState):
         return int(roots.sum()) + int(pivot != NO_VERTEX and self.store.alive[pivot])
 
     def _stats(self, strategy: str, affected: int, selected: int = 0) -> UpdateStats:
-        changed = count_changed_rows(self.store, self._labels.history().changed())
+        relabelled = self._labels.history().changed() if self._labels.count() else NO_VERTICES
+        changed = count_changed_rows(self.store, relabelled)
         return UpdateStats(strategy, affected, changed, self.rounds, selected)
 
     def _members(self) -> Array:
