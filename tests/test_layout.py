@@ -9,7 +9,6 @@ import pytest
 
 import dyn_dask as dyn
 from dyn_dask.parallel.dependencies import reachable_sources
-from dyn_dask.properties.catalog import CATALOG
 from tests.support.follow import make
 
 PACKAGE = Path(dyn.__file__).parent
@@ -65,7 +64,7 @@ def test_a_save_names_kinds_and_families_as_the_release_did(tmp_path):
         "kcore": ("core_numbers", "CoreNumbers"),
         "triangles": ("triangles", "Triangles"),
     }
-    for name in CATALOG:
+    for name in expected:
         graph.track(make(name, 0))
     graph.track(own(dyn.Coloring, "separates", dyn.Coloring.separates), name="own")
     graph.save(tmp_path / "save")

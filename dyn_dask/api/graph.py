@@ -352,7 +352,10 @@ class Graph:
             reshard(self._core, workers)
 
     def copy(self) -> Self:
-        """An independent graph in the same place, with copies of the tracked properties."""
+        """An independent graph in the same place, with copies of the tracked properties.
+
+        On a cluster, it survives a lost worker only once it has been saved itself.
+        """
         return self._around(self._core.copy())
 
     def close(self) -> None:

@@ -17,6 +17,9 @@ def dask_frame(
 
     if engine.client is None:
         return dask.dataframe.from_pandas(frame(label, parts[0].result()))
+    # Pinned to a worker that has died, a part would wait for it for ever.
+    unpinned = {part.key: None for part in parts}
+    engine.client.sync(engine.client.scheduler.set_restrictions, worker=unpinned)
     (labels,) = engine.client.scatter([label.copy()], hash=False)
     tasks = [delayed(_partition)(frame, labels, part) for part in parts]
     meta = engine.fetch(engine.client.compute(delayed(_headings)(tasks[0])))

@@ -57,7 +57,7 @@ def save(core: Coordinator, folder: Location) -> Manifest:
         for entries in manifest["edges"]:
             if any(entry["file"] not in stored for entry in entries.values()):
                 raise StorageError(
-                    f"the workers do not share {folder}; save to a shared disk, or to a URL"
+                    f"the workers do not share {folder}; save to a disk or a server that they share"
                 )
     return manifest
 

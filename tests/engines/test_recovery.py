@@ -197,6 +197,18 @@ def _die_in_the_next_batch():
 
 
 @pytest.mark.cluster
+def test_a_dask_frame_that_lost_a_partition_says_so():
+    with local_cluster(2) as client:
+        frame = dyn.Graph.from_edges(range(50), range(1, 51), client=client).to_dask()
+        held = client.has_what()
+        with_labels = next(w for w in held if any("ndarray" in str(key) for key in held[w]))
+        pids = client.run(os.getpid)
+        os.kill(next(pid for w, pid in pids.items() if w != with_labels), signal.SIGKILL)
+        with pytest.raises(dyn.ClusterError, match="call to_dask again"):
+            client.compute(frame).result(timeout=60)
+
+
+@pytest.mark.cluster
 def test_real_workers_are_killed_weighed_and_kept_from_retiring(tmp_path):
     size = 100_000
     with local_cluster(2) as client:

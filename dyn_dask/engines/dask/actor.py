@@ -155,6 +155,16 @@ def call(address: Address, job: int, function: Callable[..., Any], *args: Any) -
         return function(actor, *args) if current else None
 
 
+def hold(address: Address, job: int, function: Callable[..., Any], *args: Any) -> Any:
+    """As `call`, but None where Dask runs it again after the shard has gone."""
+    return call(address, job, function, *args) if address in _ACTORS else None
+
+
+def confirm_held(part: Any) -> None:
+    if part is None:
+        raise ShardLostError("a shard is no longer on its worker")
+
+
 def start(
     address: Address, job: int, program: Callable[..., Program], *args: Any
 ) -> SuperstepResult:

@@ -83,8 +83,8 @@ class WorkerGroup:
     def hold(self, name: str, function: Callable[..., Any], *args: Any) -> list[Future[Any]]:
         """Futures of what `call_all` would return. They are done, and stay on their workers."""
         graph, shards = self._new_job(), range(len(self))
-        keys = [graph.add_on_actor(name, 0, s, actor.call, function, *args) for s in shards]
-        signs = [graph.add("tally", 1, s, id, TaskRef(keys[s])) for s in shards]
+        keys = [graph.add_on_actor(name, 0, s, actor.hold, function, *args) for s in shards]
+        signs = [graph.add("tally", 1, s, actor.confirm_held, TaskRef(keys[s])) for s in shards]
         with self.watchdog.watching():
             futures = graph.submit(keys + signs)
             self.watchdog.wait(futures[len(self) :])
