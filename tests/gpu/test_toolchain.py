@@ -26,7 +26,7 @@ each_file = pytest.mark.parametrize(
 @each_file
 @pytest.mark.parametrize("capability", [OLDEST, NEWEST])
 def test_nvrtc_compiles_every_kernel(file, capability):
-    nvrtc = importlib.import_module("launcher.bindings.nvrtc")
+    nvrtc = importlib.import_module("cuda.bindings.nvrtc")
     _, program = nvrtc.nvrtcCreateProgram(
         launcher.source_of(file).encode(), b"kernels.cu", 0, [], []
     )
@@ -52,11 +52,9 @@ def test_each_file_compiles_alone_under_nvcc(file, tmp_path):
 
 def test_the_real_cupy_without_a_gpu(stand_in, write):
     """It has what the stand-in has, and the product says what is missing."""
-    names = (
-        "RawModule.get_function empty launcher.Device.attributes launcher.Device.compute_capability"
-    )
-    names += " launcher.compiler.CompileException"
-    names += "".join(f" launcher.runtime.{name}" for name in vars(stand_in.cuda.runtime))
+    names = "RawModule.get_function empty cuda.Device.attributes cuda.Device.compute_capability"
+    names += " cuda.compiler.CompileException"
+    names += "".join(f" cuda.runtime.{name}" for name in vars(stand_in.cuda.runtime))
     names += "".join(f" ndarray.{n}" for n in dir(stand_in.empty(1, "i4")) if n[0] != "_")
     program = f"import cupy, operator; operator.attrgetter(*{names.split()})(cupy)"
     subprocess.run([sys.executable, "-c", program], check=True)

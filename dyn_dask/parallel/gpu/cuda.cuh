@@ -3,7 +3,7 @@
 // A kernel loops over its work with `each` or `each_warp`, so any grid will do. Threads meet only
 // through atomics: whatever one launch reads plainly, no thread of that launch writes.
 //
-// The launcher in cuda.py reads the typedefs, the structs and the kernels' parameters, and fills
+// launcher.py reads the typedefs, the structs and the kernels' parameters, and fills
 // them from Python objects by name. So every field is 8 bytes wide, and is declared by itself.
 #pragma once
 
