@@ -9,6 +9,7 @@ import dyn_dask as dyn
 from dyn_dask import synthetic
 from dyn_dask.engines.dask.footprint import bytes_in
 from dyn_dask.engines.shard import Shard
+from tests.support.failing import failing
 from tests.support.follow import Follower, make, names_for
 from tests.support.inline import InlineClient
 from tests.support.model import Model, random_batch
@@ -50,21 +51,12 @@ def test_a_stream_in_which_batches_fail_on_any_number_of_shards(shards, monkeypa
     follower = Follower(model, names, 0, client=InlineClient(shards), partition="hash", threads=1)
     apply = Shard.apply
 
-    def failing(steps, rounds):
-        inbox = None
-        for _ in range(rounds):
-            try:
-                inbox = yield steps.send(inbox)
-            except StopIteration:
-                break
-        raise MemoryError
-
     for number in range(6):
         rounds, ends = rng.randrange(5), (rng.choices(range(40), k=6) for _ in range(2))
 
         def apply_and_fail(*args, rounds=rounds):
             steps = apply(*args)
-            return steps | {"cc": failing(steps["cc"], rounds)}
+            return steps | {"cc": failing(MemoryError, steps["cc"], rounds)}
 
         with monkeypatch.context() as patch, pytest.raises(MemoryError):
             patch.setattr(Shard, "apply", apply_and_fail)

@@ -9,6 +9,7 @@ import pytest
 import dyn_dask as dyn
 from dyn_dask.engines.shard import Shard
 from dyn_dask.properties.catalog import CATALOG
+from tests.support.failing import failing
 from tests.support.follow import Follower, make, names_for
 from tests.support.inline import InlineClient
 from tests.support.model import Model, batch_of, random_batch
@@ -96,18 +97,9 @@ def test_a_batch_that_fails_at_any_step_is_undone(place, strategy, monkeypatch):
     follower = Follower(Model(True, vertices=[0]), CATALOG, 0, **place)
     failures = 0
 
-    def failing(steps, turns):
-        inbox = None
-        for _ in range(turns):
-            try:
-                inbox = yield steps.send(inbox)
-            except StopIteration:
-                break
-        raise KeyboardInterrupt
-
     def apply_and_fail(shard, *args):
         steps = apply(shard, *args)
-        return {**steps, victim: failing(steps[victim], turns)}
+        return {**steps, victim: failing(KeyboardInterrupt, steps[victim], turns)}
 
     apply = Shard.apply
     for _ in range(round(60 * EFFORT)):
