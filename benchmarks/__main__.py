@@ -15,7 +15,7 @@ QUICK = ("speed", "durability")
 FULL = (
     *QUICK,
     *("engine", "workloads", "strategies", "cliffs", "peers", "experiments", "scale_out"),
-    *("shares", "roads", "nearest"),
+    *("shares", "scheduler", "roads", "nearest"),
     *("communities", "leiden", "centralities", "temporal", "creep", "soak", "gpu"),
 )
 _PEERS = Path(".venv-peers/bin/python")

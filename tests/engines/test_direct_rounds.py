@@ -14,7 +14,8 @@ import dask.config
 import numpy as np
 import psutil
 import pytest
-from distributed import Client, Event, get_task_stream
+from dask.utils import key_split
+from distributed import Client, Event, get_task_stream, span
 
 import dyn_dask as dyn
 from dyn_dask.engines.dask.cluster import local_cluster
@@ -212,13 +213,28 @@ def test_an_adaptive_cluster_keeps_the_workers_that_hold_shards(three_workers):
     assert len(three_workers.sync(three_workers.scheduler.workers_to_close, n=2)) == 2
 
 
-def test_batches_leave_nothing_on_the_scheduler(three_workers):
+@pytest.mark.parametrize("size", [0, 100_000], ids=["within the graph", "delivered beside it"])
+def test_batches_leave_nothing_on_the_scheduler(three_workers, size):
     scheduler, (graph, paths) = three_workers.cluster.scheduler, chain(three_workers)
     spans, counts = scheduler.extensions["spans"].spans, []
+    batch = dyn.Batch(insert=(np.arange(size) % SIZE, np.arange(size) % SIZE + 1))
     with graph:
         for _ in range(2):
             for _ in range(17):
-                graph.apply(dyn.Batch())
+                graph.apply(batch)
                 paths.distance(1)
-            counts.append((len(spans), sum(len(span.groups) for span in list(spans.values()))))
+            kept = list(spans.values())
+            notes = [note for span in kept for note in (span.metadata or {}).get("collections", ())]
+            counts.append((len(kept), sum(len(span.groups) for span in kept), len(notes)))
+        cached = key_split.cache_info().currsize
     assert counts[0] == counts[1]
+    assert cached < 200
+
+
+def test_the_scheduler_keeps_its_notes_of_other_work(three_workers):
+    graph, _ = chain(three_workers)
+    with graph, span("other work") as span_id:
+        three_workers.submit(int, pure=False).result()
+        graph.apply(dyn.Batch())
+    notes = three_workers.cluster.scheduler.extensions["spans"].spans[span_id].metadata
+    assert notes == {"collections": [{"type": "Future"}]}

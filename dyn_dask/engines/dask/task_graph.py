@@ -10,6 +10,7 @@ from distributed import Client, Future
 
 from dyn_dask.engines.dask import actor
 from dyn_dask.engines.dask.actor import Address
+from dyn_dask.engines.dask.scheduler_memory import JOB_ANNOTATION
 
 Key = tuple[str, int, int, int]
 
@@ -27,8 +28,10 @@ class Anchors:
     def __init__(self) -> None:
         self.uses: Counter[str] = Counter()
         self.futures: list[Future[Any]] = []
+        self.delivered: set[str] = set()  # The names of the data that the next job will use.
 
     def due(self, names: set[str]) -> list[str]:
+        names, self.delivered = names | self.delivered, set()
         self.uses.update(names)
         return [name for name in names if self.uses[name] == _JOBS_BEFORE_ANCHOR]
 
@@ -78,7 +81,8 @@ class TaskGraph:
     def submit(self, keys: list[Key]) -> list[Future[Any]]:
         due = self._anchors.due({key[0].rpartition("-")[0] for key in self._tasks})
         anchors = [self.add(name, -1, 0, int) for name in due]
-        layer = MaterializedLayer(self._tasks, annotations={"workers": self._pins.get})
+        annotations = {"workers": self._pins.get, JOB_ANNOTATION: True}
+        layer = MaterializedLayer(self._tasks, annotations=annotations)
         self._tasks, self._pins = {}, {}
         graph = HighLevelGraph({"job": layer}, {"job": set()})
         futures = self._client.get(graph, keys + anchors, sync=False)

@@ -11,6 +11,7 @@ import time
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+from dask.typing import Key
 from distributed import Client, Future, KilledWorker
 from distributed.client import ClosedClientError
 
@@ -72,15 +73,15 @@ class Watchdog:
                 future.release()
             raise
 
-    def deliver(self, data: Any, worker: str) -> Future[Any]:
+    def deliver(self, key: Key, data: Any, worker: str) -> Future[Any]:
         """Put some data on a worker."""
 
-        async def scatter() -> list[Future[Any]]:
-            options = {"workers": [worker], "hash": False, "direct": self.direct}
-            return await self._client.scatter([data], **options, asynchronous=True)
+        async def scatter() -> dict[Key, Future[Any]]:
+            options = {"workers": [worker], "direct": self.direct}
+            return await self._client.scatter({key: data}, **options, asynchronous=True)
 
         with self.watching():
-            return self._outcome(scatter(), [worker])[0]
+            return self._outcome(scatter(), [worker])[key]
 
     @contextlib.contextmanager
     def watching(self) -> Iterator[None]:

@@ -22,6 +22,7 @@ from dyn_dask.engines.dask.exchange.handshake import Secret
 from dyn_dask.engines.dask.exchange.settings import ExchangeSettings
 from dyn_dask.engines.dask.footprint import MemoryFootprint
 from dyn_dask.engines.dask.keeping_workers import HOLDER, KeepShardWorkers
+from dyn_dask.engines.dask.scheduler_memory import ForgetJobs
 from dyn_dask.engines.dask.task_graph import Anchors, TaskGraph
 from dyn_dask.engines.dask.watchdog import StalledError, Watchdog
 from dyn_dask.errors import ClusterError, ShardLostError, note
@@ -32,6 +33,7 @@ _FEW_SHARDS = 4
 _MAX_ROUNDS_PER_GRAPH = 32
 # Data goes within a job's graph, through the scheduler, if as much for each shard stays under this.
 _INLINE_BYTES = 1 << 21
+_DELIVERY = "deliver-to-shard"
 
 
 class Prepared(NamedTuple):
@@ -55,10 +57,12 @@ class WorkerGroup:
         # Whether the shards run their rounds among themselves. None until that has been tried.
         self.connected: bool | None = None
         self._jobs, self._anchors = itertools.count(1), Anchors()
+        self._deliveries = itertools.count()
         self._weights: list[Future[Any]] = []
         self._rounds_taken: dict[str, int] = {}
         with self.watchdog.watching():
             client.register_plugin(KeepShardWorkers())
+            client.register_plugin(ForgetJobs())
             self._leases = self._actors(ShardActor, f"{HOLDER}-{self.epoch}")
             self.watchdog.wait(self._leases)
 
@@ -122,7 +126,9 @@ class WorkerGroup:
         """What to pass to a task on `shard` so that it receives `data`."""
         if nbytes * max(4, len(self)) <= _INLINE_BYTES:
             return data
-        return self.watchdog.deliver(data, self.workers[shard])
+        self._anchors.delivered.add(_DELIVERY)
+        key = f"{_DELIVERY}-{self.epoch}", next(self._deliveries), shard
+        return self.watchdog.deliver(key, data, self.workers[shard])
 
     def send_all(self, shard: int, args: Iterable[Any]) -> tuple[Any, ...]:
         """`send` for each of some arguments that is an array, or a dict of them."""
