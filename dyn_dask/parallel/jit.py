@@ -50,8 +50,11 @@ def rare_helper(function: Function) -> Function:
 
 
 def kernel(function: Function) -> Function:
-    """Compile a function that Python calls, and keep it on disk. No kernel calls another."""
-    dispatcher = numba.njit(nogil=True, **_DEFAULTS)(function)
+    """Compile a function that Python calls, and keep it on disk.
+
+    A kernel that calls another holds a copy of its machine code, and takes longer to compile.
+    """
+    dispatcher = widening(numba.njit(nogil=True, **_DEFAULTS)(function))
     keep_on_disk(dispatcher)
     return cast(Function, dispatcher)
 

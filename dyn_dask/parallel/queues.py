@@ -44,7 +44,7 @@ class Queue(NamedTuple):
         return self._replace(items=items)
 
     def contents(self) -> Array:
-        return self.items[: self.counts[0]]
+        return self.items[: self.counts.item(0)]
 
     def clear(self) -> None:
         self.counts[0] = 0

@@ -55,6 +55,7 @@ class Team:
         self.threads = threads
         self._grain = GRAIN
         self._alone = self._member(0, 1, np.zeros(0, np.int64))
+        self.shared_from = self._alone.most  # The least work for which `run` takes more threads.
         self._compiled = EntryPoints()
 
     def __reduce__(self) -> tuple[type["Team"], tuple[int]]:
@@ -63,7 +64,7 @@ class Team:
     def run(self, work: int, kernel: Callable[..., Result], *args: Any) -> Result:
         """Run `kernel(thread, *args)` on `work` items, and return the first member's result."""
         kernel = self._compiled.get(kernel) or self._compiled.add(kernel, self._alone, *args)
-        if work < self._alone.most:
+        if work < self.shared_from:
             return kernel(self._alone, *args)
         size = min(self.threads, int(work) // self._grain) if self._grain else self.threads
         signals = np.zeros(_FAILED + 1, np.int64)
@@ -88,7 +89,7 @@ class Team:
 
     def shares(self, work: int) -> bool:
         """Whether `run` takes more than one thread for so much work."""
-        return work >= self._alone.most
+        return work >= self.shared_from
 
     def alone(self, kernel: Callable[..., Result], *args: Any) -> Result:
         """Run a kernel that cannot be shared."""

@@ -11,6 +11,7 @@ from dyn_dask import synthetic
 from dyn_dask.engines.cost_model import CostModel
 from dyn_dask.properties.framework.state import UNLIMITED, UpdateBudget
 from dyn_dask.properties.shortest_paths import dijkstra, propagate, state
+from dyn_dask.properties.shortest_paths.backend import CUT, EXPAND, NOTHING, SETTLE
 from dyn_dask.properties.shortest_paths.cpu import CpuNodes
 from tests.support import public_data
 from tests.support.follow import Follower
@@ -166,6 +167,7 @@ def test_the_heap_can_take_over_at_any_point(place, directed, monkeypatch):
         monkeypatch.setattr(propagate, "PATIENCE", -UNLIMITED)
         return expand(nodes, most)
 
+    monkeypatch.setattr(CpuNodes, "start_update", lambda n, _: (CUT, n.cut_tree_edges(), 0, 0))
     u, v, weight = synthetic.rmat(11)
     source, kept = int(np.bincount(u).argmax()), np.arange(len(u)) % 3 > 0
     expected = csgraph.dijkstra(csr_array((weight, (u, v)), (2048, 2048)), directed, source)
@@ -332,4 +334,32 @@ def test_a_sliding_window_with_teams_of_their_natural_size(threads):
         frame = paths.to_pandas()
         expected = csgraph.dijkstra(matrix, indices=paths.source)
         assert np.array_equal(frame["distance"], expected[frame["vertex"]])
+    graph.verify()
+
+
+@pytest.mark.parametrize(
+    ("changes", "left"),
+    [
+        ({"insert": ([9], [5], [1.0])}, NOTHING),
+        ({"delete": ([2990], [2991])}, NOTHING),
+        ({"insert": ([2990], [5000], [1.0])}, SETTLE),
+        ({"insert": ([0], [2], [1.0])}, EXPAND),
+        ({"delete": ([1], [2])}, CUT),
+    ],
+)
+def test_one_kernel_takes_an_update_as_far_as_it_is_small(changes, left, monkeypatch):
+    monkeypatch.setattr("dyn_dask.properties.framework.detours.is_road_like", lambda store: False)
+    u = np.r_[0:3000, 0]
+    edges = u, np.r_[1:3001, 2995], np.r_[np.ones(3000), 4000.0]
+    graph = dyn.Graph.from_edges(*edges, directed=True, threads=1)
+    paths, steps, start = graph.track(dyn.ShortestPaths(0)), [], CpuNodes.start_update
+    monkeypatch.setattr(CpuNodes, "start_update", lambda *a: steps.append(start(*a)) or steps[-1])
+    report = graph.apply(dyn.Batch(**changes), strategy="update")
+    assert [step for step, *_ in steps] == [left]
+    u, v, weight = graph.to_pandas().T.to_numpy()
+    expected = csgraph.dijkstra(
+        csr_array((weight, (u.astype(int), v.astype(int))), (5001,) * 2), True, 0
+    )
+    assert distances(paths) == {vertex: expected[vertex] for vertex in graph.vertices()}
+    assert report.properties["sssp"].changed == len(paths.changes())
     graph.verify()

@@ -9,6 +9,9 @@ from typing import Protocol
 from dyn_dask.parallel.arrays import Array
 from dyn_dask.properties.framework.state import UNLIMITED
 
+# The steps that may be left of an update, in their order. Reconnecting goes with cutting.
+CUT, EXPAND, SETTLE, NOTHING = range(4)
+
 
 class TreeBackend(Protocol):
     rounds: int
@@ -27,6 +30,14 @@ class TreeBackend(Protocol):
 
     def cut_tree_edges(self) -> int:
         """Cut the vertices whose tree edge is lost. Returns how many changes matter here."""
+
+    def start_update(self, most: int) -> tuple[int, int, int, int]:
+        """On a graph's only shard, `cut_tree_edges` and as many further steps as are quick.
+
+        It goes on only while no more than `most` changes matter, and vertices are affected. Returns
+        the next step, and how many changes matter. If NOTHING is left, it also returns how many
+        vertices were affected and how many have changed.
+        """
 
     def cut_subtrees(self, most: int = UNLIMITED) -> bool:
         """Cut what hangs on the cut vertices. False if it gave up, with over `most` cut."""

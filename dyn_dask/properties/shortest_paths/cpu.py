@@ -10,7 +10,8 @@ from dyn_dask.properties.framework.breadth_first import breadth_first
 from dyn_dask.properties.framework.rows import count_changed_rows
 from dyn_dask.properties.framework.rule import Rule
 from dyn_dask.properties.framework.state import UNLIMITED
-from dyn_dask.properties.shortest_paths import dijkstra, narrow, propagate, select
+from dyn_dask.properties.shortest_paths import dijkstra, narrow, propagate, select, small
+from dyn_dask.properties.shortest_paths.backend import CUT, SETTLE
 from dyn_dask.properties.shortest_paths.rule import HOPS
 from dyn_dask.properties.shortest_paths.tree import (
     ENTRY,
@@ -28,14 +29,15 @@ from dyn_dask.store.store import Store
 class CpuNodes:
     def __init__(self, store: Store, rule: Rule, hops: int, limit: float) -> None:
         self.store, self.team, self._rule, self._hops = store, Team(store.team.threads), rule, hops
-        self._counter, self.rounds, self._limit = np.zeros(1, np.int64), 0, limit
-        self._credit = np.zeros(1, np.int64)  # What is left lasts for the batch's later rounds.
+        # The credit that is left lasts for the batch's later rounds.
+        self._counts = self._counter, self._credit = np.zeros(1, np.int64), np.zeros(1, np.int64)
+        self.rounds, self._limit = 0, limit
+        self._on_roads = False  # As of the last `expand`.
         self._has_begun = False  # Whether any vertex may be reached.
         self._new_queues(np.zeros(0, NODE))
 
     def begin(self) -> None:
-        self.tree.journal.clear()
-        self.rounds = self._credit[0] = 0
+        self.rounds = self._credit[0] = self.tree.journal.counts[0] = 0
         if len(self.tree.node) != self.store.size:
             self._make_room()
 
@@ -69,6 +71,18 @@ class CpuNodes:
         args = self.tree, store.graph, store.changes, self._counter
         return self.team.run(len(store.changes.source), select.cut_tree_edges, *args)
 
+    def start_update(self, most: int) -> tuple[int, int, int, int]:
+        store, changes = self.store, self.store.changes
+        if len(changes.source) >= self.team.shared_from:
+            selected = self.cut_tree_edges()
+            return CUT if selected else SETTLE, selected, 0, 0
+        limits = most, not (self._on_roads or store.prefers_fallbacks), store.vertex_changes.any()
+        step, selected, rounds, affected, changed = self.team.alone(
+            small.update, self.tree, store.graph, changes, self._border, self._counts, *limits
+        )
+        self.rounds += rounds
+        return step, selected, affected, changed
+
     def cut_subtrees(self, most: int = UNLIMITED) -> bool:
         tree, graph = self.tree, self.store.graph
         while (size := tree.frontier.waiting.counts[0]) and tree.journal.counts[0] <= most:
@@ -100,9 +114,10 @@ class CpuNodes:
     def expand(self, most: int = UNLIMITED, widest: int = UNLIMITED) -> bool:
         store, tree, credit = self.store, self.tree, self._credit
         credit[0] = -1 if store.prefers_fallbacks else max(0, credit[0]) + propagate.PATIENCE
-        while size := tree.frontier.waiting.counts[0]:
-            if tree.journal.counts[0] > most:
+        while size := tree.frontier.waiting.counts.item(0):
+            if tree.journal.counts.item(0) > most:
                 return False
+            self._on_roads = detours.is_road_like(store)
             if credit[0] < 0:
                 heap = dijkstra.Heap(
                     tree.frontier.current, np.empty(store.size), np.empty(store.size, np.int32)
@@ -110,7 +125,7 @@ class CpuNodes:
                 self.team.alone(dijkstra.drain, tree, store.graph, self._border, heap)
                 self.rounds += 1
                 break
-            if size <= narrow.WIDEST and detours.is_road_like(store):
+            if size <= narrow.WIDEST and self._on_roads:
                 edges = store.graph.outgoing
                 self.rounds += self.team.alone(narrow.expand_narrow, tree, edges, credit, most)
             else:
@@ -146,7 +161,7 @@ class CpuNodes:
         if len(removed):
             return count_changed_rows(store, changed_entries(*self.on_host())["vertex"])
         if len(added):  # Those that are reached have been counted.
-            tally[0] += np.count_nonzero(self.tree.node["distance"][added] == np.inf)
+            tally[0] += self.tree.node.take(added)["distance"].tolist().count(np.inf)
         return int(tally[0])
 
     def _new_queues(self, node: Array) -> None:

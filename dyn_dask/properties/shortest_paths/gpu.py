@@ -12,6 +12,7 @@ from dyn_dask.parallel.gpu.launcher import WARP, Kernels, gather
 from dyn_dask.properties.framework.gpu_journal import GpuColumn
 from dyn_dask.properties.framework.rule import Rule
 from dyn_dask.properties.framework.state import UNLIMITED
+from dyn_dask.properties.shortest_paths.backend import CUT, NOTHING, SETTLE
 from dyn_dask.properties.shortest_paths.rule import HOPS
 from dyn_dask.properties.shortest_paths.tree import NODE, entries_of
 from dyn_dask.store.edits import NO_VERTEX
@@ -89,6 +90,12 @@ class GpuNodes(PerVertex):
         KERNELS.each(len(changes.source), "find_lost_edges", self, self.store, changes)
         self._cut_waiting()
         return self._take(_TALLY)
+
+    def start_update(self, most: int) -> tuple[int, int, int, int]:
+        selected = self.cut_tree_edges()
+        if selected == 0 and not self.store.vertex_changes.any():
+            return NOTHING, 0, 0, 0
+        return CUT if selected else SETTLE, selected, 0, 0
 
     def cut_subtrees(self, most: int = UNLIMITED) -> bool:
         while self._width and (most == UNLIMITED or self.count() <= most):

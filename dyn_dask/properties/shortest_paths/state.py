@@ -29,7 +29,7 @@ from dyn_dask.properties.framework.shares import SavedLayout
 from dyn_dask.properties.framework.state import UNLIMITED, Fault, State, UpdateBudget, UpdateStats
 from dyn_dask.properties.framework.steps import EVERYONE, Outbox, Steps, by_shard
 from dyn_dask.properties.shortest_paths import messages
-from dyn_dask.properties.shortest_paths.backend import TreeBackend
+from dyn_dask.properties.shortest_paths.backend import CUT, NOTHING, SETTLE, TreeBackend
 from dyn_dask.properties.shortest_paths.cpu import CpuNodes
 from dyn_dask.properties.shortest_paths.tree import ASYNCHRONY
 from dyn_dask.properties.shortest_paths.verify import check_certificate
@@ -43,7 +43,7 @@ _MOST_CUT, _FEW = 0.5, 2048
 # Shards exchange their offers after every round that is wider than this. Each would otherwise go on
 # from distances that the others are about to beat. Narrower rounds cost less than an exchange.
 _WIDEST = 1 << 14
-_NOTHING = UpdateStats("update", 0, 0, 0)
+_UNTOUCHED = UpdateStats("update", 0, 0, 0)
 
 
 class PathTree(State):
@@ -92,26 +92,26 @@ class PathTree(State):
 
     def update(self, budget: UpdateBudget) -> Steps[UpdateStats | None]:
         store, nodes, most = self.store, self.nodes, budget.most_affected
-        selected = nodes.cut_tree_edges()
         if store.shards > 1:
+            selected = nodes.cut_tree_edges()
             if (everywhere := (yield from self._cut_across_shards(selected, budget))) is None:
                 return None
             nodes.reconnect()
             self._reach_new_sources()
             yield from self._propagate()
             return self._settle("update", everywhere)
-        if selected == 0 and not (
-            len(store.vertex_changes.added) or len(store.vertex_changes.removed)
-        ):
-            return _NOTHING
-        if selected == 0:
-            self._reach_new_sources()
-            return self._settle("update")
-        most_cut = most if most == UNLIMITED else min(most, _FEW + int(_MOST_CUT * store.size))
-        if selected > budget.most_selected or not nodes.cut_subtrees(most_cut):
-            return None
-        nodes.reconnect()
-        if not nodes.expand(most if _WORTH_A_RESTART * most < store.size else UNLIMITED):
+        step, selected, affected, changed = nodes.start_update(min(most, budget.most_selected))
+        if step == NOTHING:
+            if selected == 0:
+                return _UNTOUCHED
+            return UpdateStats("update", affected, changed, nodes.rounds, selected)
+        if step == CUT:
+            most_cut = most if most == UNLIMITED else min(most, _FEW + int(_MOST_CUT * store.size))
+            if selected > budget.most_selected or not nodes.cut_subtrees(most_cut):
+                return None
+            nodes.reconnect()
+        most = most if _WORTH_A_RESTART * most < store.size else UNLIMITED
+        if step != SETTLE and not nodes.expand(most):
             return None
         self._reach_new_sources()
         return self._settle("update", selected)
