@@ -1,5 +1,6 @@
 """The benchmark's stream, its checks and its output. No time is judged here."""
 
+import importlib
 import json
 import sys
 from pathlib import Path
@@ -9,6 +10,7 @@ import pytest
 
 import dyn_dask as dyn
 from benchmarks import measure
+from benchmarks.__main__ import FULL
 from benchmarks.report import Report
 from benchmarks.roads import Closures, street_grid
 from benchmarks.sections import peers
@@ -25,6 +27,11 @@ def test_no_change_of_a_stream_is_idle(workload, write):
         report = graph.apply(dyn.Batch(*stream.advance(20, share)))
         assert (report.inserted, report.deleted) == (20 * share, 20 - 20 * share)
     assert graph.num_edges == len(stream.window().source)
+
+
+@pytest.mark.parametrize("section", FULL)
+def test_every_section_can_be_imported(section):
+    assert callable(importlib.import_module(f"benchmarks.sections.{section}").sheets)
 
 
 def test_a_result_is_compared_with_its_yardstick():

@@ -24,7 +24,7 @@ from benchmarks.plan import Plan
 from benchmarks.sheet import Sheet
 from benchmarks.workloads import Stream
 from dyn_dask.parallel.team import available_cores
-from dyn_dask.properties.shortest_paths.cpu import HostNodes
+from dyn_dask.properties.shortest_paths.cpu import CpuNodes
 from dyn_dask.store.store import Store
 from dyn_dask.store.vertices import Vertices
 
@@ -33,8 +33,10 @@ _RAPL = Path("/sys/class/powercap/intel-rapl:0/energy_uj")
 _PHASES = {
     "labels": [(Vertices, "resolve")],
     "store": [(Store, "apply")],
-    "select": [(HostNodes, name) for name in ("cut_tree_edges", "cut_subtrees", "reconnect")],
-    "propagate": [(HostNodes, name) for name in ("expand", "settle")],
+    "select, and all of a small update": [
+        (CpuNodes, name) for name in ("start_update", "cut_subtrees", "reconnect")
+    ],
+    "propagate": [(CpuNodes, name) for name in ("expand", "settle")],
 }
 _HOPS = (1, 2, 4, 8, 32, 128)
 

@@ -45,6 +45,7 @@ class Rivals:
     def __init__(self, graph: dyn.Graph) -> None:
         with graph:
             self._graphs = {strategy: graph.copy() for strategy in STRATEGIES}
+        self._order = ["update", "auto"]
 
     def on_stream(self, stream: Stream, sizes: Iterable[int]) -> dict[Any, Medians]:
         def turn(size: int) -> list[Any]:
@@ -64,11 +65,19 @@ class Rivals:
         self._graphs["update"].verify()
 
     def _race(self, batches: list[Any]) -> dict[str, list[float]]:
-        """Recomputing takes long and varies little, so it is timed on the last batch alone."""
+        """Recomputing takes long and varies little, so it is timed on the last batch alone.
+
+        It leaves the caches cold for whichever comes next, so the other two go first by turns.
+        """
         for batch in batches[:-1]:
             time_batch(self._graphs["recompute"], batch)
-        timed = {"update": batches, "recompute": batches[-1:], "auto": batches}
-        return {s: [time_batch(self._graphs[s], b, s) for b in timed[s]] for s in STRATEGIES}
+        seconds: dict[str, list[float]] = {"update": [], "auto": []}
+        seconds["recompute"] = [time_batch(self._graphs["recompute"], batches[-1], "recompute")]
+        for batch in batches:
+            self._order.reverse()
+            for strategy in self._order:
+                seconds[strategy].append(time_batch(self._graphs[strategy], batch, strategy))
+        return seconds
 
 
 def _medians(races: Iterable[dict[str, list[float]]]) -> Medians:
