@@ -18,6 +18,8 @@ AHEAD = 16
 LANES = 16
 # The terms that `gathered_sum` adds.
 GATHERED = 8
+# The items that `copy_first` writes.
+COPIED = 4
 
 if sys.platform == "win32":
     _yield = ctypes.windll.kernel32.SwitchToThread
@@ -120,6 +122,21 @@ def gathered_sum(_: Any, indices: Any, start: Any, count: Any, values: Any) -> A
         return builder.call(add, operands, fastmath=("reassoc",))
 
     return types.float64(indices, start, types.int32, values), emit
+
+
+@intrinsic
+def copy_first(_: Any, source: Any, start: Any, count: Any, target: Any, at: Any) -> Any:
+    """Write COPIED int32 from `target[at]` on: up to `count` from `source[start]`, then zeros."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        address = _element(context, builder, signature, args, check=False)
+        items, _ = _first_items(builder, address, args[2], COPIED)
+        place, last = types.void(target, types.intp), builder.add(args[4], args[4].type(COPIED - 1))
+        _element(context, builder, place, (args[3], last))  # For the check of bounds alone.
+        address = _element(context, builder, place, args[3:])
+        builder.store(items, builder.bitcast(address, items.type.as_pointer()), align=4)
+
+    return types.void(source, types.intp, types.int32, target, types.intp), emit
 
 
 @intrinsic

@@ -7,13 +7,14 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 from scipy.sparse import csr_array
-from scipy.sparse.csgraph import minimum_spanning_tree
+from scipy.sparse.csgraph import connected_components, minimum_spanning_tree
 
 import dyn_dask as dyn
 from dyn_dask import synthetic
 from dyn_dask.properties.components import searched as components, sweep
 from dyn_dask.properties.framework import detours
 from dyn_dask.properties.spanning_forest import searched
+from dyn_dask.properties.strong_components.reach import reached_both_ways
 from tests.properties.test_common import follow_stream
 from tests.properties.test_connectivity import HARD_CASES, path, ring
 from tests.properties.test_families import StrongTies
@@ -188,3 +189,14 @@ def test_searches_that_keep_failing_are_seldom_tried():
 def test_roads_are_told_from_other_graphs(data, name):
     graph = dyn.read_graph(data / name, **public_data.GRAPHS[name][1])
     assert detours.is_road_like(graph._core.engine.shard.store) == name.startswith("road")
+
+
+@pytest.mark.parametrize("threads", [1, 2])
+@pytest.mark.parametrize("edges_per_vertex", [1, 2, 9])
+def test_the_giant_from_scratch_is_scipys_whatever_the_degrees(threads, edges_per_vertex):
+    u, v = np.random.default_rng(edges_per_vertex).integers(500, size=(2, 500 * edges_per_vertex))
+    graph = dyn.Graph.from_edges(u, v, directed=True, vertices=range(500), threads=threads)
+    _, labels = connected_components(csr_array((u + 1, (u, v)), (500, 500)), connection="strong")
+    for root in (0, 250, 499):
+        inside, _ = reached_both_ways(graph._core.engine.shard.store, root)
+        assert inside.tolist() == (labels == labels[root]).tolist()

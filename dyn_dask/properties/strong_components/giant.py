@@ -47,16 +47,17 @@ class Giant:
         self, budget: UpdateBudget, key: CpuColumn, zone: CpuColumn
     ) -> Steps[tuple[Array, UpdateStats] | None]:
         """Update the zones. Returns this shard's vertices that have joined or left the giant."""
-        store, trees, crossed = self._store, (self.forward, self.backward), NO_VERTICES
-        forward, backward = yield from together(store, *(tree.update(budget) for tree in trees))
-        if not (forward and backward):
+        store, forward, backward = self._store, self.forward, self.backward
+        there, back = yield from together(store, forward.update(budget), backward.update(budget))
+        if not (there and back):
             return None
-        nodes, journals = zip(*(tree.nodes.on_host() for tree in trees), strict=True)
-        for entries in filter(len, journals):
-            listed = np.empty(len(entries), np.int32)
-            if count := store.team.alone(_rezone, *nodes, entries, zone.journal, listed):
-                crossed = np.concatenate([crossed, listed[:count]])
-        return store.own(crossed), UpdateStats(*map(max, forward, backward))
+        (down, below), (up, above) = forward.nodes.on_host(), backward.nodes.on_host()
+        crossed, stats = NO_VERTICES, UpdateStats(*map(max, there, back))
+        if touched := len(below) + len(above):
+            crossed = np.empty(touched, np.int32)
+            count = store.team.alone(_rezone, down, up, (below, above), zone.journal, crossed)
+            crossed = store.own(crossed[:count])
+        return crossed, stats
 
     def undo(self) -> None:
         self.forward.undo()
@@ -70,21 +71,27 @@ class Giant:
 
 @kernel
 def _rezone(
-    thread: Thread, forward: Array, backward: Array, touched: Array, zone: Journal, crossed: Array
+    thread: Thread,
+    forward: Array,
+    backward: Array,
+    journals: tuple[Array, Array],
+    zone: Journal,
+    crossed: Array,
 ) -> int:
-    """Update the zones of some journalled vertices, and list those that join or leave the giant."""
+    """Update the zones of the journalled vertices, and list those that join or leave the giant."""
     count = 0
-    for i in range(len(touched)):
-        coming = ahead(touched, i).vertex
-        prefetch(forward, coming)
-        prefetch(backward, coming)
-        prefetch(zone.value, coming)
-        v = touched[i].vertex
-        new = (forward[v].distance < np.inf) + 2 * (backward[v].distance < np.inf)
-        if (new == GIANT) != (zone.value[v] == GIANT):
-            crossed[count] = v
-            count += 1
-        if new != zone.value[v]:
-            remember(zone, v)
-            zone.value[v] = new
+    for touched in journals:
+        for i in range(len(touched)):
+            coming = ahead(touched, i).vertex
+            prefetch(forward, coming)
+            prefetch(backward, coming)
+            prefetch(zone.value, coming)
+            v = touched[i].vertex
+            new = (forward[v].distance < np.inf) + 2 * (backward[v].distance < np.inf)
+            if (new == GIANT) != (zone.value[v] == GIANT):
+                crossed[count] = v
+                count += 1
+            if new != zone.value[v]:
+                remember(zone, v)
+                zone.value[v] = new
     return count

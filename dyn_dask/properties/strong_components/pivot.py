@@ -31,18 +31,26 @@ def take_zones(
     key: Journal,
     certificate: Journal,
     journal: bool,
-) -> int:
-    """Enter the zones, and give this shard's part of the giant its key. Returns its size."""
-    count = 0
+    outside: Array,
+) -> tuple[int, int]:
+    """Enter the zones, give this shard's part of the giant its key, and list its other vertices.
+
+    Returns how many are in the giant, and how many are not. One that stays has its key already.
+    """
+    inside = count = 0
     for v in range(len(zones)):
-        _set(zone, v, zones[v], journal)
-        if zones[v] == GIANT and owns(graph, v):
-            count += 1
-            _set(key, v, GIANT_KEY, journal)
-            if certificate.value[v].up != NO_VERTEX:
-                remember(certificate, v)
-                certificate.value[v].down = certificate.value[v].up = NO_VERTEX
-    return count
+        if zones[v] != zone.value[v]:
+            _set(zone, v, zones[v], journal)
+            if zones[v] == GIANT and owns(graph, v):
+                _set(key, v, GIANT_KEY, journal)
+                if certificate.value[v].up != NO_VERTEX:
+                    remember(certificate, v)
+                    certificate.value[v].down = certificate.value[v].up = NO_VERTEX
+    for v in range(len(zones)):
+        if owns(graph, v):
+            outside[count] = v
+            inside, count = inside + (zones[v] == GIANT), count + (zones[v] != GIANT)
+    return inside, count
 
 
 @helper

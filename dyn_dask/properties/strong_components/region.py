@@ -71,8 +71,8 @@ def affected_region(
     team: Team, store: Store, searches: Traversals, label: Array, zone: Array, certificate: Array
 ) -> Steps[tuple[Array, Array, int]]:
     """The own vertices of the components that may have broken, or merged; and the turns taken."""
-    team.alone(_seed, store.graph, store.changes, label, zone, certificate, searches)
-    if store.shards == 1 and not (searches.broken.counts[0] or searches.ahead.counts[0]):
+    seeded = team.alone(_seed, store.graph, store.changes, label, zone, certificate, searches)
+    if store.shards == 1 and not seeded:
         return NO_VERTICES, NO_VERTICES, 0
     told, turn = [0, 0, 0], _FIRST_TURN if store.shards == 1 else _FIRST_SHARDED_TURN
     courses = (False, label), (False, zone), (True, zone)
@@ -126,8 +126,8 @@ def _seed(
     zone: Array,
     certificate: Array,
     searches: Traversals,
-) -> None:
-    """Start the searches. The labels are still the old ones, and the zones are the new."""
+) -> bool:
+    """Start the searches, and say if there are any. The labels are old, and the zones are new."""
     for i in range(len(changes.source)):
         coming = min(i + AHEAD, len(changes.source) - 1)
         prefetch(label, changes.source[coming])
@@ -141,6 +141,7 @@ def _seed(
             if not (dead_end or (owns(graph, u) and graph.incoming.block[u].degree == 0)):
                 _add(searches.ahead, v)
                 _add(searches.behind, u)
+    return searches.broken.counts[0] + searches.ahead.counts[0] > 0
 
 
 @kernel

@@ -24,6 +24,7 @@ from dyn_dask.properties.framework.journal import CpuColumn, Journal, remember
 from dyn_dask.properties.framework.state import UpdateBudget, UpdateStats
 from dyn_dask.properties.framework.steps import Steps, at_once
 from dyn_dask.properties.strong_components.giant import GIANT
+from dyn_dask.properties.strong_components.reach import reached_both_ways
 from dyn_dask.store.adjacency import neighbors
 from dyn_dask.store.edits import NO_VERTEX, NO_VERTICES, NetChanges
 from dyn_dask.store.kernels import Topology
@@ -57,8 +58,7 @@ class SearchedGiant:
         self.pivot = self._pivot_before = pivot
 
     def compute(self) -> Steps[tuple[Array, int]]:
-        down, up = self._trees()
-        inside, levels = down.seen & up.seen, int(max(down.counts[1], up.counts[1]))
+        inside, levels = reached_both_ways(self._store, self.pivot)
         return at_once((inside.view(np.int8) * GIANT, levels))
 
     def begin(self) -> None:

@@ -33,6 +33,7 @@ from dyn_dask.store.store import Store
 # A component is worth a pivot once it has this share of the vertices. The trees may span the
 # whole graph, so they would cost more than searching a smaller one.
 _GIANT_SHARE = 1 / 64
+_PIVOTS_ON_ROADS = 512
 _UNCERTIFIED = np.array((NO_VERTEX, NO_VERTEX), CERTIFICATE)
 
 
@@ -52,7 +53,8 @@ class Condensation(KeyedState, VertexState):
         super().__init__(store, key=self.key, zone=self.zone, certificate=self.certificate)
 
     def keys(self, vertices: Array | slice) -> Array:
-        return self.key.value[vertices]
+        keys = self.key.value
+        return keys[vertices] if isinstance(vertices, slice) else keys.take(vertices)
 
     def moved(self) -> Array:
         return self.store.own(self.key.journalled()) if self.key.count() else NO_VERTICES
@@ -86,13 +88,15 @@ class Condensation(KeyedState, VertexState):
         )
         self.rounds += turns
         moved = len(crossed) + sum(map(len, searched))
-        joined = int(np.count_nonzero(self.zone.value[crossed] == GIANT)) if len(crossed) else 0
+        joined = self.zone.read(crossed).tolist().count(GIANT) if len(crossed) else 0
         gained = 2 * joined - len(crossed)
         if store.shards > 1:
             moved, gained = (yield from all_sum(store, np.array([moved, gained]))).tolist()
         if moved:
             self.giant_size += gained
-            yield from self._solve(sorted_distinct(crossed, *searched))
+            # On one shard the order plays no part, and no vertex crosses twice.
+            alone = store.shards == 1 and moved == len(crossed)
+            yield from self._solve(crossed if alone else sorted_distinct(crossed, *searched))
         affected = max(touched, count_own(store, self.key))
         return UpdateStats("update", affected, 0, self.rounds, selected)
 
@@ -101,12 +105,13 @@ class Condensation(KeyedState, VertexState):
         self.begin()
 
     def recompute(self, journal: bool = True) -> Steps[UpdateStats]:
-        everything = self.store.own(np.arange(self.store.size, dtype=np.int32))
-        self.giant, self.giant_size = None, 0
-        if (yield from all_sum(self.store, len(everything))):
-            zones = yield from self._set_pivot(everything, journal)
-            yield from self._solve(self.store.own(np.flatnonzero(zones != GIANT).astype(np.int32)))
-        return UpdateStats("recompute", len(everything), 0, self.rounds)
+        store, self.giant, self.giant_size = self.store, None, 0
+        # On roads no vertex has many more edges than the best of a sample.
+        stride = 1 + store.size // _PIVOTS_ON_ROADS if detours.is_road_like(store) else 1
+        choice = store.own(np.arange(0, store.size, stride, dtype=np.int32))
+        if (yield from all_sum(store, len(choice))):
+            yield from self._solve((yield from self._set_pivot(choice, journal)))
+        return UpdateStats("recompute", store.size if stride > 1 else len(choice), 0, self.rounds)
 
     def undo(self) -> None:
         self.giant, self.giant_size = self._before
@@ -156,7 +161,10 @@ class Condensation(KeyedState, VertexState):
             yield from self._set_pivot(found["vertex"][found["root"] == root])
 
     def _set_pivot(self, choice: Array, journal: bool = True) -> Steps[Array]:
-        """Take as pivot the vertex that is least likely to lose its edges. Returns the zones."""
+        """Take as pivot the vertex that is least likely to lose its edges.
+
+        Returns this shard's vertices that are outside the new giant.
+        """
         store, team = self.store, self.team
         edges, v = team.alone(pivot.best_pivot, store.graph, choice)
         best = edges, int(store.to_global(np.array([v]))[0])
@@ -165,11 +173,12 @@ class Condensation(KeyedState, VertexState):
         zones, rounds = yield from giant.compute()
         self.giant, self.rounds = giant, self.rounds + rounds
         columns = self.zone.journal, self.key.journal, self.certificate.journal
-        size = team.alone(pivot.take_zones, store.graph, zones, *columns, journal)
+        outside = np.empty(len(zones), np.int32)
+        size, count = team.alone(pivot.take_zones, store.graph, zones, *columns, journal, outside)
         self.giant_size = yield from all_sum(store, size)
         if store.shards > 1:
             yield from sync_ghosts(store, self._members(), self.key)
-        return zones
+        return outside[:count]
 
     def _drop_pivot(self) -> Steps[None]:
         """Make the giant an ordinary component, with its trees as its certificate."""

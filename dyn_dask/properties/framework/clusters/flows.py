@@ -11,7 +11,8 @@ from the index, and are walked only if they are no more than those that left.
 
 import numpy as np
 
-from dyn_dask.parallel.arrays import Array, next_slot, scatter
+from dyn_dask.parallel.arrays import Array, ahead, next_slot, scatter
+from dyn_dask.parallel.intrinsics import AHEAD, prefetch
 from dyn_dask.parallel.jit import helper, kernel, rare_helper
 from dyn_dask.parallel.team import Thread
 from dyn_dask.properties.framework.clusters.index import (
@@ -21,6 +22,7 @@ from dyn_dask.properties.framework.clusters.index import (
     cluster_for,
     join,
     leave,
+    place_of,
     probe,
 )
 from dyn_dask.store.edits import NO_VERTEX
@@ -33,7 +35,7 @@ NO_FLOWS = np.zeros((0, WIDTH), np.int64)
 _UNKNOWN = 2**31
 
 
-@rare_helper
+@helper
 def _first_alike(table: Array, flows: Array, row: int, a: int, b: int) -> int:
     """The first row that was entered with the same values in the columns a and b."""
     at = scatter(flows[row, a] * 1_000_003 + flows[row, b], len(table))
@@ -53,11 +55,11 @@ def _clear(table: Array) -> None:
 
 
 @helper
-def _move_out(index: Index, v: int, key: int, flow: int) -> None:
+def _move_out(index: Index, v: int, at: int, key: int, flow: int) -> None:
     move = index.journal[index.counts[MOVES]]
     move.id, move.key, move.vertex, move.flow = index.member[v].id, key, v, flow
     index.counts[MOVES] += 1
-    leave(index, v)
+    leave(index, v, at)
 
 
 @kernel
@@ -76,18 +78,23 @@ def take_out_movers(
     A vertex that is listed twice has been marked by the second time.
     """
     _clear(table)
-    count = 0
+    count = at = row = 0
     for i, v in enumerate(vertices):
+        prefetch(index.member, ahead(vertices, i))
+        prefetch(index.member, index.member[ahead(vertices, i, AHEAD // 2)].next)
+        prefetch(index.member, index.member[ahead(vertices, i, AHEAD // 2)].previous)
         member, key = index.member[v], keys[i] if alive[v] else NONE
-        former = NONE if member.id == NONE else index.by_id[probe(index.by_id, member.id)].other
+        at = place_of(index, member.id, at)
+        former = NONE if member.id == NONE else index.by_id[at].other
         if key != former and not (member.id == NONE and member.next == v):
-            flows[count, OLD], flows[count, KEY] = member.id, key
-            flows[count, COUNT], flows[count, FIRST] = 0, _UNKNOWN
-            row = _first_alike(table, flows, count, OLD, KEY)
+            if count == 0 or flows[row, OLD] != member.id or flows[row, KEY] != key:
+                flows[count, OLD], flows[count, KEY] = member.id, key
+                flows[count, COUNT], flows[count, FIRST] = 0, _UNKNOWN
+                row = _first_alike(table, flows, count, OLD, KEY)
             flows[row, COUNT] += 1
             flows[row, FIRST] = min(flows[row, FIRST], global_ids[v] if len(global_ids) else v)
             count += row == count
-            _move_out(index, v, former, row)
+            _move_out(index, v, at, former, row)
             member.next = v
     for move in index.journal[: index.counts[MOVES]]:
         index.member[move.vertex].next = NO_VERTEX
@@ -176,15 +183,17 @@ def give_ids(
         move.flow += first_moving
     for row in range(first_staying, first_staying + staying):
         if flows[flows[row, GROUP], NEW] != flows[row, OLD]:
-            v = index.by_id[probe(index.by_id, flows[row, OLD])].head
+            at = probe(index.by_id, flows[row, OLD])
+            v = index.by_id[at].head
             while v != NO_VERTEX:
                 following = index.member[v].next
-                _move_out(index, v, flows[row, KEY], row)
+                _move_out(index, v, at, flows[row, KEY], row)
                 v = following
-    changed = 0
+    changed = at = 0
     for move in index.journal[: index.counts[MOVES]]:
         id = flows[flows[move.flow, GROUP], NEW]
         changed += id != move.id
         if id != NONE:
-            join(index, move.vertex, cluster_for(index, id, flows[move.flow, KEY]))
+            at = cluster_for(index, id, flows[move.flow, KEY], at)
+            join(index, move.vertex, at)
     return changed

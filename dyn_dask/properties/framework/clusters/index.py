@@ -79,10 +79,16 @@ def _erase(table: Array, hole: int) -> None:
     table[hole].code = NONE
 
 
-@rare_helper
-def cluster_for(index: Index, id: int, key: int) -> int:
+@helper
+def place_of(index: Index, id: int, guess: int) -> int:
+    """`probe` in `by_id`. Vertices come in runs of one cluster, so guess the last place."""
+    return guess if index.by_id[guess].code == id else probe(index.by_id, id)
+
+
+@helper
+def cluster_for(index: Index, id: int, key: int, guess: int) -> int:
     """The place of a cluster in `by_id`. One that is not there yet is entered."""
-    at = probe(index.by_id, id)
+    at = place_of(index, id, guess)
     if index.by_id[at].code == NONE:
         cluster, name = index.by_id[at], index.by_key[probe(index.by_key, key)]
         cluster.code, cluster.other, cluster.size, cluster.left = id, key, 0, 0
@@ -98,11 +104,10 @@ def join(index: Index, v: int, at: int) -> None:
     index.member[v].id = cluster.code
 
 
-@rare_helper
-def leave(index: Index, v: int) -> None:
-    """Take v out of its cluster, if it is in one."""
+@helper
+def leave(index: Index, v: int, at: int) -> None:
+    """Take v out of its cluster, which has the place `at`, if it is in one."""
     if index.member[v].id != NONE:
-        at = probe(index.by_id, index.member[v].id)
         cluster, index.member[v].id = index.by_id[at], NONE
         cluster.head, cluster.size = unlink(index.member, cluster.head, v), cluster.size - 1
         if cluster.size == 0:
@@ -141,7 +146,7 @@ def fill(thread: Thread, index: Index, alive: Array, keys: Array, ids: Array, st
                 return v
             name = index.by_key[probe(index.by_key, keys[v])]
             id = name.other if name.code != NONE else ids[v] if len(ids) else v
-            at = cluster_for(index, id, keys[v])
+            at = cluster_for(index, id, keys[v], largest)
             join(index, v, at)
             if leader.code == NONE or index.by_id[at].size > leader.size:
                 largest = at
@@ -153,10 +158,10 @@ def restore(thread: Thread, index: Index) -> None:
     """Put the journalled vertices back, and empty the journal."""
     moves = index.journal[: index.counts[MOVES]]
     for move in moves:
-        leave(index, move.vertex)
+        leave(index, move.vertex, probe(index.by_id, index.member[move.vertex].id))
     for move in moves:
         if move.id != NONE:
-            join(index, move.vertex, cluster_for(index, move.id, move.key))
+            join(index, move.vertex, cluster_for(index, move.id, move.key, 0))
     index.counts[MOVES] = 0
 
 
