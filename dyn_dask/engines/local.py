@@ -13,7 +13,7 @@ from dyn_dask.engines.numbering import distinct, encode, label_columns, repeated
 from dyn_dask.engines.shard import STORE, Shard
 from dyn_dask.formats.repeats import without_repeats
 from dyn_dask.parallel import gpu
-from dyn_dask.parallel.arrays import Array
+from dyn_dask.parallel.arrays import Array, for_kernels
 from dyn_dask.parallel.team import Team, available_cores
 from dyn_dask.properties.framework.state import UpdateBudget
 from dyn_dask.properties.framework.steps import Finished, Steps, run_local
@@ -36,7 +36,7 @@ class LocalEngine(Engine):
             with ThreadPoolExecutor(team.threads) as pool:
                 known = [Edges(*part[:3]) for part in pool.map(_edges_of, graph_source.parts)]
                 columns = zip(NO_EDGES, *known, strict=True)
-                edges = Edges(*pool.map(np.concatenate, columns))
+                edges = Edges(*pool.map(_one_column, columns))
                 del known, columns
         else:
             parts = []
@@ -110,6 +110,13 @@ class LocalEngine(Engine):
 
     def close(self) -> None:
         del self.shard
+
+
+def _one_column(parts: tuple[Array, ...]) -> Array:
+    """The first part is empty, and gives the type. A lone other one is not copied."""
+    if len(parts) == 2 and parts[1].dtype == parts[0].dtype:
+        return for_kernels(parts[1])
+    return np.concatenate(parts)
 
 
 def _edges_of(part: Any) -> LabelledEdges:

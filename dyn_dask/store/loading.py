@@ -6,8 +6,8 @@ then merged a block at a time, in the order in which they came.
 
 import numpy as np
 
-from dyn_dask.parallel.arrays import Array
-from dyn_dask.parallel.intrinsics import LANES, first_match, prefetch, stack_array
+from dyn_dask.parallel.arrays import Array, ahead
+from dyn_dask.parallel.intrinsics import AHEAD, LANES, first_match, prefetch, stack_array
 from dyn_dask.parallel.jit import helper, kernel
 from dyn_dask.parallel.team import Thread, barrier, share
 from dyn_dask.store import hubs
@@ -22,12 +22,13 @@ DUPLICATE_RULES = ("last", "min", "max", "sum", "error")
 DISTINCT = "distinct"
 RULES = (*DUPLICATE_RULES, DISTINCT)
 _LAST, _MIN, _MAX, _SUM, _ERROR, _DISTINCT = range(len(RULES))
-_GROUP = 64
+_GROUP = 1024
 
 
 @kernel
 def count_ends(ends: Array, degrees: Array) -> None:
-    for v in ends:
+    for i, v in enumerate(ends):
+        prefetch(degrees, ahead(ends, i, 2 * AHEAD))
         degrees[v] += 1
 
 
@@ -43,17 +44,18 @@ def fill(thread: Thread, graph: Topology, edges: Edges, rule: int, clash: Array)
         adjacency, row = graph.incoming if backward else graph.outgoing, 0
         while row < len(edges.source):
             row, count = take_group(thread, graph, edges, backward, row, rows, tails, heads)
-            for i in range(count):
-                prefetch(adjacency.block, tails[i])
-            for i in range(count):
-                block = adjacency.block[tails[i]]
-                places[i] = slot = block.start + block.degree
-                block.degree += 1
-                prefetch(adjacency.neighbor, slot)
-                prefetch(adjacency.weight, slot)
-            for i in range(count):
-                adjacency.neighbor[places[i]] = heads[i]
-                adjacency.weight[places[i]] = edges.weight[rows[i]]
+            for i in range(-2 * AHEAD, count):
+                if i + 2 * AHEAD < count:
+                    prefetch(adjacency.block, tails[i + 2 * AHEAD])
+                if 0 <= i + AHEAD < count:
+                    block = adjacency.block[tails[i + AHEAD]]
+                    places[i + AHEAD] = slot = block.start + block.degree
+                    block.degree += 1
+                    prefetch(adjacency.neighbor, slot)
+                    prefetch(adjacency.weight, slot)
+                if i >= 0:
+                    adjacency.neighbor[places[i]] = heads[i]
+                    adjacency.weight[places[i]] = edges.weight[rows[i]]
     barrier(thread)
     start, stop = share(thread, len(graph.outgoing.block))
     for backward in range(1 + graph.directed):

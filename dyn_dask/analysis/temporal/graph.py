@@ -21,12 +21,14 @@ from dyn_dask.analysis.temporal.replay import (
     lasting_vertices,
 )
 from dyn_dask.analysis.temporal.totals import WEIGHTINGS
+from dyn_dask.analysis.temporal.windows import renumbered
 from dyn_dask.api.graph import Graph
 from dyn_dask.engines.coordinator import STRATEGIES, Coordinator
 from dyn_dask.engines.engine import GraphSource
 from dyn_dask.engines.execution import ExecutionOptions
 from dyn_dask.engines.numbering import repeated_edge
 from dyn_dask.errors import InputError, check_choice
+from dyn_dask.parallel.arrays import Array, for_kernels
 from dyn_dask.parallel.team import Team, available_cores
 from dyn_dask.properties.shortest_paths import ShortestPaths
 from dyn_dask.store.batch import Batch
@@ -35,7 +37,7 @@ from dyn_dask.store.columns import (
     Label,
     LabelledEdges,
 )
-from dyn_dask.store.edits import NO_VERTICES, Edges, take
+from dyn_dask.store.edits import NO_VERTICES, take
 from dyn_dask.store.loading import DISTINCT
 from dyn_dask.store.vertices import Vertices
 
@@ -87,13 +89,13 @@ class TemporalGraph(ContactLog):
             ids = self._ids_of(vertices, "vertices")
             wanted &= np.isin(source, ids) & np.isin(target, ids)
         latest = np.flatnonzero(wanted)
-        weights = weights[latest]
+        weights = weights.take(latest)
         if totals := contacts.totals(weight):
             latest, weights = totals.within(latest, 0, len(source))
             for row in latest[~np.isfinite(weights)]:
                 u, v = map(self._vertices.name, (source[row], target[row]))
                 raise repeated_edge(u, v, "sum")
-        return self._graph_of(Edges(source.take(latest), target.take(latest), weights))
+        return self._graph_of(source, target, latest, weights)
 
     def batches(
         self,
@@ -258,15 +260,15 @@ class TemporalGraph(ContactLog):
         """
         return list(map(self._clock.moment, self._change_ticks(sensitivity)))
 
-    def _graph_of(self, edges: Edges) -> Graph:
-        """The graph of some distinct edges. Their labels need not be looked up again."""
+    def _graph_of(self, source: Array, target: Array, rows: Array, weights: Array) -> Graph:
+        """The graph of some rows, which are distinct edges."""
         label, config = self._vertices.label, self._config
-        present = np.zeros(len(label), np.bool_)
-        present[edges.source] = present[edges.target] = True
-        new_id = np.cumsum(present, dtype=np.int32) - 1
-        vertices = Vertices(label.compress(present), Team(config.threads or available_cores()))
-        source, target = new_id.take(edges.source), new_id.take(edges.target)
-        parts = [LabelledEdges(source, target, edges.weight, NO_VERTICES)]
+        team = Team(config.threads or available_cores())
+        source, target, old_id = renumbered(
+            team, for_kernels(source), for_kernels(target), rows, len(label)
+        )
+        vertices = Vertices(label.take(old_id), team)
+        parts = [LabelledEdges(source, target, weights, NO_VERTICES)]
         graph_source = GraphSource(parts, self._directed, DISTINCT, vertices)
         return Graph._around(Coordinator.load(graph_source, config))
 
