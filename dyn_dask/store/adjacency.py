@@ -81,13 +81,16 @@ def prefetch_search(adjacency: Adjacency, u: int, v: int) -> None:
     """Start loading what `find` and `append` touch. The record of u's block should be here."""
     block = adjacency.block[u]
     end = block.start + block.degree
-    prefetch(adjacency.neighbor, end)
     prefetch(adjacency.weight, end)
     if block.capacity > HUB:
+        prefetch(adjacency.neighbor, end)
         hubs.prefetch_entry(adjacency, u, v)
     else:
+        last = block.start + (block.degree | LANES - 1)  # A scan waits for its unused lanes too.
+        prefetch(adjacency.neighbor, last)
         prefetch(adjacency.neighbor, block.start)
-        for slot in range(block.start + LANES, end, LANES):
+        prefetch(adjacency.neighbor, min(last, block.start + LANES))
+        for slot in range(block.start + 2 * LANES, last, LANES):
             prefetch(adjacency.neighbor, slot)
 
 
@@ -146,9 +149,9 @@ def remove(adjacency: Adjacency, u: int, slot: int) -> None:
     last = block.start + block.degree - 1
     if block.capacity > HUB:
         index, row = hubs.index_of(adjacency, u), neighbors(adjacency, u)
-        hubs.vacate(index, row, hubs.probe(index, row, adjacency.neighbor[slot]))
+        hubs.vacate(index, row, hubs.entry_of(index, row, slot - block.start))
         if slot != last:
-            index[hubs.probe(index, row, adjacency.neighbor[last])] = slot - block.start
+            index[hubs.entry_of(index, row, block.degree - 1)] = slot - block.start
     adjacency.neighbor[slot] = adjacency.neighbor[last]
     adjacency.weight[slot] = adjacency.weight[last]
     block.degree -= 1

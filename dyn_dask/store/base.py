@@ -96,7 +96,7 @@ class BaseStore(ABC):
         if vertices.size > self.size:
             self.alive, self.size = grown(self.alive, vertices.size), vertices.size
         if len(vertices.added):
-            self.alive[vertices.added] = True
+            self.alive.put(vertices.added, True)
         if len(vertices.removed):
             self.alive[vertices.removed] = False
 

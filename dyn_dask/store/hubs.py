@@ -41,6 +41,15 @@ def probe(index: Array, neighbors: Array, neighbor: int) -> int:
     return entry
 
 
+@helper
+def entry_of(index: Array, neighbors: Array, place: int) -> int:
+    """The entry that points at a place. Unlike `probe`, it reads no other neighbour."""
+    entry = scatter(neighbors[place], len(index))
+    while index[entry] != place:
+        entry = next_slot(entry, len(index))
+    return entry
+
+
 @rare_helper
 def vacate(index: Array, neighbors: Array, hole: int) -> None:
     entry = next_slot(hole, len(index))

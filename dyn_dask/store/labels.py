@@ -60,8 +60,8 @@ class IntegerLabels:
         """Enter new labels, whose ids are all below `size`."""
         if size > len((table := self._table).label):
             self._table = table = table._replace(label=grown(table.label, size))
-        table.label[ids] = labels
-        if 3 * (table.taken[0] + len(ids)) > 2 * len(table.hashed):
+        table.label.put(ids, labels)
+        if 3 * (table.taken.item() + len(ids)) > 2 * len(table.hashed):
             held = np.concatenate([table.direct, table.hashed, ids])
             self._table = self._built(table.label, held[held != NO_VERTEX])
         else:

@@ -3,7 +3,7 @@
 from typing import Any
 
 from dyn_dask.parallel.arrays import Array
-from dyn_dask.store.edits import Edges
+from dyn_dask.store.edits import Edges, VertexChanges
 from dyn_dask.store.kernels import Topology
 
 
@@ -11,7 +11,9 @@ class Reversed:
     """It stands in for a `Store` or a `GpuStore`, and follows it through its batches."""
 
     def __init__(self, store: Any) -> None:
-        self._store = store
+        self._store, self.team = store, store.team
+        self.shard, self.shards = store.shard, store.shards
+        self._graphs: tuple[Any, Any] = None, None  # The store's topology, and the same reversed.
 
     def __getattr__(self, name: str) -> Any:
         return getattr(object.__getattribute__(self, "_store"), name)
@@ -21,8 +23,17 @@ class Reversed:
 
     @property
     def graph(self) -> Topology:
-        outgoing, incoming, *rest = self._store.graph
-        return Topology(incoming, outgoing, *rest)
+        if (graph := self._store.graph) is not self._graphs[0]:
+            self._graphs = graph, graph._replace(outgoing=graph.incoming, incoming=graph.outgoing)
+        return self._graphs[1]
+
+    @property
+    def size(self) -> int:
+        return self._store.size
+
+    @property
+    def vertex_changes(self) -> VertexChanges:
+        return self._store.vertex_changes
 
     @property
     def outgoing(self) -> Any:

@@ -58,6 +58,7 @@ class _VertexJournal:
     old_labels: Array | None = None  # Of those.
     created: Array = field(default_factory=lambda: NO_VERTICES)
     removed: Array = field(default_factory=lambda: NO_VERTICES)
+    passing: Array = field(default_factory=lambda: NO_VERTICES)  # They came, and went again.
 
 
 class Vertices:
@@ -140,8 +141,7 @@ class Vertices:
     def begin(self) -> None:
         """Let the last batch stand, and free the ids that it has given up."""
         if journal := self._journal:
-            passing = journal.created[~self.alive[journal.created]]
-            for v in (*journal.removed.tolist(), *passing.tolist()):
+            for v in (*journal.removed.tolist(), *journal.passing.tolist()):
                 heapq.heappush(self._free, v)
             self._journal = None
 
@@ -178,9 +178,10 @@ class Vertices:
             journal = self._open_journal()
             journal.removed, created = changes.removed, journal.created
             self.count += len(changes.added) - len(changes.removed)
-            self.alive[changes.added] = True
-            if len(changes.added) < len(created):  # The others came and went within the batch.
-                self._table.drop(created[~self.alive[created]])
+            self.alive.put(changes.added, True)
+            if len(changes.added) < len(created):
+                journal.passing = created[~self.alive[created]]
+                self._table.drop(journal.passing)
             if len(changes.removed):
                 self.alive[changes.removed] = False
                 self._table.drop(changes.removed)

@@ -29,11 +29,13 @@ class CpuColors:
     def select(self, high: int) -> Array:
         store, colors = self.store, self.colors
         self.team.alone(kernels.select, self._palette(), store.changes, high)
-        selected = colors.history().vertex
+        selected = colors.journalled()
         if len(store.vertex_changes.removed) or store.shards > 1:
             selected = selected[store.alive[selected]]
+        if len(selected) < 2:
+            return selected.copy()
         # A freed colour goes to the highest that can take it, and not up a chain of one each.
-        return selected[(-colors.value[selected]).argsort(kind="stable")]
+        return selected.take((-colors.read(selected)).argsort(kind="stable"))
 
     def restart(self) -> tuple[list[Array], int]:
         self.colors.remember_all()
@@ -77,7 +79,7 @@ class CpuColors:
     def _listed(self, kernel: Callable[..., None], vertices: Array, *args: int) -> Array:
         """Those of some vertices that a kernel lists."""
         queue = self._queue = self._queue.with_room(len(vertices))
-        queue.counts[:] = 0  # A kernel that failed may have left some staged.
+        queue.discard()  # A kernel that failed may have left some staged.
         self.team.run(len(vertices), kernel, self._palette(), vertices, *args, queue)
         return queue.contents().copy()
 

@@ -123,7 +123,7 @@ class Colors(VertexState):
         population = gained if store.shards == 1 else (yield from all_sum(store, gained))
         population[: len(self._before)] += self._before
         count = np.count_nonzero(population)
-        if not population[:count].all():  # The highest colours move into the gaps.
+        if np.count_nonzero(population[:count]) < count:  # The highest colours move into the gaps.
             gaps, strays = np.flatnonzero(population[:count] == 0), population[count:].nonzero()[0]
             for gap, stray in zip(gaps.tolist(), (count + strays).tolist(), strict=True):
                 backend.rename(stray, gap)

@@ -66,13 +66,12 @@ class CpuColumn:
         self.value, self._team = value, Team(1)
         self.fill: Any = 0 if fill is None else fill
         self._fill = fill  # Zeros need no writing.
+        self._team.alone(_empty, self.journal)  # An undo might lack the memory to load this.
 
     def begin(self, size: int) -> None:
-        _, listed, vertex, _, length = self.journal
-        if count := length[0]:
-            listed[slice(None) if count == len(listed) else vertex[:count]] = False
-            length[0] = 0
-        if len(listed) < size:
+        if self.journal.length.item():
+            self._team.alone(_empty, self.journal)
+        if len(self.journal.listed) < size:
             self.resize(size)
 
     def resize(self, size: int) -> None:
@@ -107,17 +106,17 @@ class CpuColumn:
         self._team.alone(_remember_all, self.journal)
 
     def read(self, vertices: Array) -> Array:
-        return self.value[vertices]
+        return self.value.take(vertices)
 
     def count(self) -> int:
-        return int(self.journal.length[0])
+        return self.journal.length.item()
 
     def journalled(self) -> Array:
         return self.journal.vertex[: self.count()]
 
     def history(self) -> History:
         value, _, vertex, old, length = self.journal
-        return History(value, vertex[: length[0]], old[: length[0]])
+        return History(value, vertex[: length.item()], old[: length.item()])
 
 
 def count_own(store: BaseStore, column: Column) -> int:
@@ -130,6 +129,13 @@ def _assign(thread: Thread, journal: Journal, vertices: Array, values: Array) ->
     for i, v in enumerate(vertices):
         remember(journal, v)
         journal.value[v] = values[i]
+
+
+@kernel
+def _empty(thread: Thread, journal: Journal) -> None:
+    for v in journal.vertex[: journal.length[0]]:
+        journal.listed[v] = False
+    journal.length[0] = 0
 
 
 @kernel

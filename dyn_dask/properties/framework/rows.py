@@ -26,7 +26,7 @@ class History(NamedTuple):
 
     def changed(self) -> Array:
         """The vertices that do not have their old value."""
-        return self.vertex[self.old != self.value[self.vertex]]
+        return self.vertex[self.old != self.value.take(self.vertex)]
 
     def last_values(self, vertices: Array) -> Array:
         """What some vertices had when the batch began."""
