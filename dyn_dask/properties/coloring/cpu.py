@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from dyn_dask.parallel.arrays import Array
+from dyn_dask.parallel.arrays import Array, sorted_distinct
 from dyn_dask.parallel.queues import Queue
 from dyn_dask.parallel.team import Team
 from dyn_dask.properties.coloring import kernels
@@ -28,7 +28,8 @@ class CpuColors:
 
     def select(self, high: int) -> Array:
         store, colors = self.store, self.colors
-        self.team.alone(kernels.select, self._palette(), store.changes, high)
+        ends = np.empty(len(store.changes.source), np.uint8)
+        self.team.run(len(ends), kernels.select, self._palette(), store.changes, high, ends)
         selected = colors.journalled()
         if len(store.vertex_changes.removed) or store.shards > 1:
             selected = selected[store.alive[selected]]
@@ -52,7 +53,7 @@ class CpuColors:
         stuck = self._listed(kernels.speculate, vertices, count)
         if len(stuck):
             moved, count = self._recolor(stuck, count, patience)
-            vertices = np.append(vertices, np.unique(moved[~np.isin(moved, vertices)]))
+            vertices = np.append(vertices, sorted_distinct(moved[~np.isin(moved, vertices)]))
         return vertices, count
 
     def on_host(self, vertices: Array) -> Array:

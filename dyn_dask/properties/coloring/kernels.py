@@ -14,8 +14,8 @@ from numba.cpython.unsafe.numbers import trailing_zeros
 from dyn_dask.parallel.arrays import Array, scatter
 from dyn_dask.parallel.intrinsics import AHEAD, prefetch
 from dyn_dask.parallel.jit import helper, kernel
-from dyn_dask.parallel.queues import Queue, flush, push
-from dyn_dask.parallel.team import Thread
+from dyn_dask.parallel.queues import CHUNK, Queue, flush, push
+from dyn_dask.parallel.team import Thread, barrier
 from dyn_dask.properties.framework.edge_map import Direction, vertex_map
 from dyn_dask.properties.framework.journal import Journal, remember
 from dyn_dask.properties.framework.rule import evaluate
@@ -24,6 +24,8 @@ from dyn_dask.store.incident import degree, incident_edges
 from dyn_dask.store.kernels import Topology, owns
 
 UNCOLORED = -1
+# What a change selects: ends that may take a lower colour, as bits, or else a conflict.
+_SOURCE, _TARGET, _CONFLICT = 1, 2, 4
 
 
 class Palette(NamedTuple):
@@ -69,23 +71,25 @@ def _sees(palette: Palette, v: int, color: int, above: int) -> bool:
 
 
 @kernel
-def select(thread: Thread, palette: Palette, changes: NetChanges, high: int) -> None:
+def select(thread: Thread, palette: Palette, changes: NetChanges, high: int, ends: Array) -> None:
     """Journal one end of each new conflict, and the ends of deletions that may take a lower colour.
 
     The latter are those from the colour `high` up, and those whose colour exceeds their degree.
+    All members mark in `ends` what a change selects, which only reads. The first then journals.
     """
-    graph, colors, last = palette.graph, palette.colors, len(changes.source) - 1
-    for i in range(last + 1):
-        for end in (changes.source[min(i + AHEAD, last)], changes.target[min(i + AHEAD, last)]):
-            prefetch(colors.value, end)
-            prefetch(graph.outgoing.block, end)
-        u, v, weight = changes.source[i], changes.target[i], changes.new[i]
-        if np.isnan(weight) or not evaluate(palette.rule, weight):
-            for _ in range(2):
-                if owns(graph, v) and _may_lower(palette, v, colors.value[u], high):
-                    remember(colors, v)
-                u, v = v, u
-        elif colors.value[u] == colors.value[v] != UNCOLORED and u != v:
+    graph, colors = palette.graph, palette.colors
+    for first in range(thread.rank * CHUNK, len(ends), thread.size * CHUNK):
+        for i in range(first, min(first + CHUNK, len(ends))):
+            _prefetch_ends(palette, changes, min(i + AHEAD, len(ends) - 1))
+            ends[i] = _selected_ends(palette, changes, i, high)
+    barrier(thread)
+    for i in range(len(ends) if thread.rank == 0 else 0):
+        u, v = changes.source[i], changes.target[i]
+        if ends[i] & _TARGET:
+            remember(colors, v)
+        if ends[i] & _SOURCE:
+            remember(colors, u)
+        if ends[i] == _CONFLICT and colors.value[u] == colors.value[v] != UNCOLORED:
             if owns(graph, u) and owns(graph, v):
                 loser = u if degree(graph, u) < degree(graph, v) else v
             else:
@@ -96,11 +100,33 @@ def select(thread: Thread, palette: Palette, changes: NetChanges, high: int) -> 
 
 
 @helper
+def _prefetch_ends(palette: Palette, changes: NetChanges, i: int) -> None:
+    for end in (changes.source[i], changes.target[i]):
+        prefetch(palette.colors.value, end)
+        if np.isnan(changes.new[i]):
+            prefetch(palette.graph.outgoing.block, end)
+            prefetch(palette.graph.incoming.block, end)
+
+
+@helper
+def _selected_ends(palette: Palette, changes: NetChanges, i: int, high: int) -> int:
+    u, v, weight, color = changes.source[i], changes.target[i], changes.new[i], palette.colors.value
+    if not np.isnan(weight) and evaluate(palette.rule, weight):
+        return _CONFLICT if color[u] == color[v] and u != v else 0
+    selected = 0
+    for end in (_TARGET, _SOURCE):
+        if owns(palette.graph, v) and _may_lower(palette, v, color[u], high):
+            selected |= end
+        u, v = v, u
+    return selected
+
+
+@helper
 def _may_lower(palette: Palette, v: int, freed: int, high: int) -> bool:
     color = palette.colors.value[v]
-    if color > palette.graph.outgoing.block[v].degree and color > degree(palette.graph, v):
+    if color > degree(palette.graph, v):
         return True
-    if color < high or freed >= color or palette.colors.listed[v]:
+    if color < high or freed >= color:
         return False
     return freed == UNCOLORED or not _sees(palette, v, freed, -1)
 
