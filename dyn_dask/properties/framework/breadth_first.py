@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from dyn_dask.parallel.arrays import Array
-from dyn_dask.parallel.intrinsics import try_lock
+from dyn_dask.parallel.intrinsics import stack_array, try_lock
 from dyn_dask.parallel.jit import helper, kernel
-from dyn_dask.parallel.queues import Frontier, claim, current, flush, next_round, push
+from dyn_dask.parallel.queues import CHUNK, Frontier, claim, current, flush, next_round, push
 from dyn_dask.parallel.team import Team, Thread, share
 from dyn_dask.store.adjacency import neighbors, prefetch_blocks, prefetch_neighbors
 from dyn_dask.store.kernels import Topology
@@ -21,7 +21,7 @@ from dyn_dask.store.kernels import Topology
 # source and where the search did not come. Of threads that find it, the one with the lock wins.
 VISIT = np.dtype([("parent", "i4"), ("depth", "i4"), ("upward", "?"), ("lock", "u1")], align=True)
 # A level is wide from one vertex in this many.
-_WIDE = 32
+_WIDE = 16
 
 
 class _Search(NamedTuple):
@@ -80,11 +80,15 @@ def _push(thread: Thread, graph: Topology, search: _Search, depth: int) -> None:
 @helper
 def _pull(thread: Thread, graph: Topology, search: _Search, depth: int) -> None:
     start, stop = share(thread, len(search.mark))
-    in_level = 2 - depth % 2
+    in_level, unreached = 2 - depth % 2, stack_array(CHUNK, np.int32)
     for upward in range(search.directions):
         adjacency = graph.outgoing if upward else graph.incoming
-        for v in range(start, stop):
-            if search.mark[v] == 0:
+        for first in range(start, stop, CHUNK):
+            count = 0
+            for v in range(first, min(first + CHUNK, stop)):
+                unreached[count], count = v, count + (search.mark[v] == 0)
+            prefetch_blocks(adjacency, unreached[:count], False)
+            for v in unreached[:count]:
                 for u in neighbors(adjacency, v):
                     if search.mark[u] == in_level:
                         _reach(thread, graph, search, v, u, upward, depth)
