@@ -95,14 +95,15 @@ def prefetch_search(adjacency: Adjacency, u: int, v: int) -> None:
 
 
 @helper
-def prefetch_removal(adjacency: Adjacency, u: int, v: int) -> None:
-    """Start loading the rest of what `remove` touches. `prefetch_search` came well before."""
+def prefetch_write(adjacency: Adjacency, u: int, v: int, removes: bool) -> None:
+    """Start loading the rest of what a write touches. `prefetch_search` came well before."""
     block = adjacency.block[u]
-    if block.capacity <= HUB:
-        prefetch(adjacency.weight, _scan(adjacency, u, v))
-    elif block.degree:
+    if block.capacity > HUB and block.degree:
         hubs.prefetch_places(adjacency, u, v)
-        hubs.prefetch_entry(adjacency, u, adjacency.neighbor[block.start + block.degree - 1])
+        if removes:
+            hubs.prefetch_entry(adjacency, u, adjacency.neighbor[block.start + block.degree - 1])
+    elif removes:
+        prefetch(adjacency.weight, _scan(adjacency, u, v))
 
 
 @helper

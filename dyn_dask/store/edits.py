@@ -49,8 +49,7 @@ class NetChanges(NamedTuple):
 
     @classmethod
     def room_for(cls, events: int) -> "NetChanges":
-        """`source` is longer, since the kernel that fills it first uses it as a hash table."""
-        ends = np.empty(4 * events, np.int32), np.empty(events, np.int32)
+        ends = np.empty(events, np.int32), np.empty(events, np.int32)
         return cls(*ends, np.empty(events), np.empty(events))
 
 

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dyn_dask.parallel.arrays import Array, next_slot, scatter
-from dyn_dask.parallel.intrinsics import prefetch, stack_array, stretch
+from dyn_dask.parallel.intrinsics import as_int32, prefetch, stack_array, stretch
 from dyn_dask.parallel.jit import helper, kernel
 from dyn_dask.parallel.team import Thread, barrier, share
 from dyn_dask.store.adjacency import (
@@ -21,8 +21,8 @@ from dyn_dask.store.adjacency import (
     append,
     copy_edges,
     find,
-    prefetch_removal,
     prefetch_search,
+    prefetch_write,
     remove,
     slots,
 )
@@ -118,8 +118,9 @@ def _write_side(thread: Thread, graph: Topology, events: Edges, backward: int, o
                 prefetch(adjacency.block, tails[i + 3 * _AHEAD])
             if 0 <= i + 2 * _AHEAD < count:
                 prefetch_search(adjacency, tails[i + 2 * _AHEAD], heads[i + 2 * _AHEAD])
-            if 0 <= i + _AHEAD < count and np.isnan(events.weight[rows[i + _AHEAD]]):
-                prefetch_removal(adjacency, tails[i + _AHEAD], heads[i + _AHEAD])
+            if 0 <= i + _AHEAD < count:
+                removes = np.isnan(events.weight[rows[i + _AHEAD]])
+                prefetch_write(adjacency, tails[i + _AHEAD], heads[i + _AHEAD], removes)
             if i >= 0:
                 replaced = _write(adjacency, tails[i], heads[i], events.weight[rows[i]])
                 if not (backward and owns(graph, heads[i])):
@@ -130,10 +131,10 @@ def _write_side(thread: Thread, graph: Topology, events: Edges, backward: int, o
 def _merge_repeats(graph: Topology, events: Edges, old: Array, net: NetChanges) -> int:
     """Give each edge's last weight to its first event, void the others, and count the ignored.
 
-    `net.source` is long enough to serve meanwhile as a hash table of first events.
+    The memory of `net.old` serves meanwhile as a hash table of first events.
     """
     count, ignored = len(events.source), 0
-    table = stretch(net.source, 0, 4 * count)
+    table = as_int32(stretch(net.old, 0, count))
     for entry in range(len(table)):
         table[entry] = -1
     for i in range(count):

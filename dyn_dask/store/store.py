@@ -32,7 +32,7 @@ _NO_CHANGES = NetChanges(NO_VERTICES, NO_VERTICES, np.zeros(0), np.zeros(0))
 _UNWRITTEN = -np.inf
 # Enough to share among a few threads, and little to keep.
 _UNDONE_AT_ONCE = 4096
-# Batches of up to so many events share their arrays, which take longer to make than to fill.
+# Batches of up to so many events use their arrays again, which take longer to make than to fill.
 _FEW = 128
 # A pool of fewer slots is repacked at once when it is full, which takes under a millisecond.
 _SMALL_POOL = 1 << 16
@@ -62,7 +62,7 @@ class Store(BaseStore):
         self._events, self._replaced = NO_EDGES, NO_EDGES.weight  # The journal.
         self._undo_scratch = _scratch_for(_UNDONE_AT_ONCE)
         self._repacking: Repacking | None = None
-        self._for_few = np.empty(_FEW), NetChanges.room_for(_FEW)
+        self._for_few: dict[int, tuple[Array, NetChanges]] = {}
         # Whether an edge may have been loaded with a weight other than 1.
         self.weighted = duplicates == "sum" or bool(
             (edges.weight[:64] != 1).any() or (edges.weight != 1).any()
@@ -114,7 +114,7 @@ class Store(BaseStore):
 
     def apply(self, events: Edges) -> EdgeCounts:
         n = len(events.source)
-        old, net = self._for_few if n <= _FEW else (np.empty(n), NetChanges.room_for(n))
+        old, net = self._for_few.get(n) or self._room_for(n)
         old[0] = _UNWRITTEN
         self._events, self._replaced = events, old
         full, crowded, count, inserted, deleted, reweighted, ignored = self.team.run(
@@ -125,9 +125,7 @@ class Store(BaseStore):
         elif crowded and len(self.graph.outgoing.neighbor) > _SMALL_POOL:
             self._repacking = self._repacking or Repacking()
             self._repacking.behind = events
-        self.changes = NetChanges(
-            net.source[:count], net.target[:count], net.old[:count], net.new[:count]
-        )
+        self.changes = net if count == n else take(net, slice(count))
         return EdgeCounts(inserted, deleted, reweighted, ignored)
 
     def undo(self) -> None:
@@ -183,6 +181,13 @@ class Store(BaseStore):
         self.team.run(self.size, kernels.find_lightest, self.graph.outgoing, lightest)
         u, v, weight = (column[lightest.weight.argmin()].item() for column in lightest)
         return (u, v, weight) if weight < 0 else None
+
+    def _room_for(self, events: int) -> tuple[Array, NetChanges]:
+        """For the weights that so many events replace, and for their net changes."""
+        room = np.empty(max(events, 1)), NetChanges.room_for(events)
+        if events <= _FEW:
+            self._for_few[events] = room
+        return room
 
     def _write_again(self, events: Edges, old: Array, net: NetChanges) -> None:
         """After a pool was too full for some of the events."""
