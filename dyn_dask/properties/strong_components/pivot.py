@@ -39,17 +39,19 @@ def take_zones(
     """
     inside = count = 0
     for v in range(len(zones)):
-        if zones[v] != zone.value[v]:
-            _set(zone, v, zones[v], journal)
-            if zones[v] == GIANT and owns(graph, v):
-                _set(key, v, GIANT_KEY, journal)
-                if certificate.value[v].up != NO_VERTEX:
-                    remember(certificate, v)
-                    certificate.value[v].down = certificate.value[v].up = NO_VERTEX
-    for v in range(len(zones)):
-        if owns(graph, v):
+        if zones[v] == GIANT == zone.value[v]:
+            inside += owns(graph, v)
+            continue
+        _set(zone, v, zones[v], journal)
+        if zones[v] == GIANT and owns(graph, v):
+            inside += 1
+            _set(key, v, GIANT_KEY, journal)
+            if certificate.value[v].up != NO_VERTEX:
+                remember(certificate, v)
+                certificate.value[v].down = certificate.value[v].up = NO_VERTEX
+        elif owns(graph, v):
             outside[count] = v
-            inside, count = inside + (zones[v] == GIANT), count + (zones[v] != GIANT)
+            count += 1
     return inside, count
 
 
