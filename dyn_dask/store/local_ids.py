@@ -29,7 +29,7 @@ class LocalIds:
     def __init__(self, shard: int, shards: int, total: int, owned: Array) -> None:
         """`total` is one more than the highest global id. The `owned` ones come first here."""
         self.shard, self.shards, self.total = shard, shards, total
-        self.owner = grown(_NO_SHARDS, len(owned), shard)
+        self.owner, self._first_owned = grown(_NO_SHARDS, len(owned), shard), len(owned)
         self._table = IntegerLabels(owned, Team(1), np.arange(len(owned), dtype=np.int32), _SPAN)
         # Up to the last owned id, a row of bytes with a bit for each shard that holds a ghost.
         self._team, self._width = Team(1), -(-shards // 8)
@@ -61,7 +61,7 @@ class LocalIds:
         return ids
 
     def owners_of(self, vertices: Array) -> Array:
-        return owners_in(self._team, self.owner, vertices)
+        return owners_in(self._team, self.owner, vertices, self._first_owned)
 
     def register(self, ids: Array, owners: Array) -> Array:
         """`to_local`, which numbers the ids that are new here."""
@@ -107,10 +107,13 @@ class LocalIds:
         return self._holders.reshape(-1, self._width)
 
 
-def owners_in(team: Team, owner: Array, vertices: Array) -> Array:
-    """`owner[vertices]`, in a third of the time that NumPy takes for int32 indices."""
+def owners_in(team: Team, owner: Array, vertices: Array, alike: int = 0) -> Array:
+    """`owner[vertices]`, in a third of the time that NumPy takes for int32 indices.
+
+    The first `alike` vertices are known to have one owner, so only one of them is read.
+    """
     owners = np.empty(len(vertices), np.int16)
-    team.alone(_look_up_owners, owner, _as_ids(vertices), owners)
+    team.alone(_look_up_owners, owner, _as_ids(vertices), alike, owners)
     return owners
 
 
@@ -126,10 +129,12 @@ def _look_up(thread: Thread, table: Array, vertices: Array, ids: Array) -> None:
 
 
 @kernel
-def _look_up_owners(thread: Thread, owner: Array, vertices: Array, owners: Array) -> None:
+def _look_up_owners(
+    thread: Thread, owner: Array, vertices: Array, alike: int, owners: Array
+) -> None:
     for i, v in enumerate(vertices):
-        prefetch(owner, ahead(vertices, i, 4 * AHEAD))
-        owners[i] = NO_SHARD if v == NO_VERTEX else owner[v]
+        prefetch(owner, max(ahead(vertices, i, 4 * AHEAD), alike - 1))
+        owners[i] = NO_SHARD if v == NO_VERTEX else owner[max(v, alike - 1)]
 
 
 @helper

@@ -136,16 +136,15 @@ class CpuNodes:
         return True
 
     def take_border(self) -> Array:
-        ghosts = self._border.salvage()
-        self.tree.node["queued"][ghosts] = False
-        return self.entries(ghosts)
+        return self.entries(self._border.salvage(), dequeue=True)
 
     def accept(self, offers: Array) -> None:
         self.team.run(len(offers), propagate.accept_offers, self.tree, for_kernels(offers))
 
-    def entries(self, vertices: Array) -> Array:
+    def entries(self, vertices: Array, dequeue: bool = False) -> Array:
         entries, vertices = np.empty(len(vertices), ENTRY), vertices.astype(np.int32, copy=False)
-        self.team.run(len(vertices), propagate.list_entries, self.tree.node, vertices, entries)
+        args = self.tree.node, vertices, entries, dequeue
+        self.team.run(len(vertices), propagate.list_entries, *args)
         return entries
 
     def adopt(self, entries: Array) -> None:

@@ -100,7 +100,7 @@ def _pick_near(
 ) -> int:
     """List in `near` those of `vertices` that are to be expanded now, and pass on the others."""
     for v in vertices:
-        prefetch(tree.node, v)
+        prefetch(tree.node, v * owns(graph, v))
     count = 0
     for v in vertices:
         if not owns(graph, v):
@@ -156,12 +156,16 @@ def accept_offers(thread: Thread, tree: Tree, offers: Array) -> None:
 
 
 @kernel
-def list_entries(thread: Thread, node: Array, vertices: Array, entries: Array) -> None:
+def list_entries(
+    thread: Thread, node: Array, vertices: Array, entries: Array, dequeue: bool
+) -> None:
     start, stop = share(thread, len(vertices))
     for i in range(start, stop):
         prefetch(node, vertices[min(i + AHEAD, stop - 1)])
         entry, v = entries[i], vertices[i]
         entry.distance, entry.parent, entry.vertex = node[v].distance, node[v].parent, v
+        if dequeue:
+            node[v].queued = False
 
 
 @kernel

@@ -128,12 +128,15 @@ def reconnect(
 
     start, stop = share(thread, len(changes.source))
     for i in range(start, stop):
-        _prefetch_ends(tree, changes, i + AHEAD)
+        if i + AHEAD < stop and not np.isnan(changes.new[i + AHEAD]):
+            _prefetch_ends(tree, changes, i + AHEAD)
         u, v, weight = changes.source[i], changes.target[i], changes.new[i]
+        if np.isnan(weight):
+            continue
         if not graph.directed and tree.node[v].distance < tree.node[u].distance:
             u, v = v, u
         above = tree.node[u].distance
-        if (above < np.inf) & owns(graph, v) & (not np.isnan(weight)):
+        if (above < np.inf) & owns(graph, v):
             offer(thread, tree, v, evaluate(tree.rule, above, weight), u)
     publish(thread, tree)
 
