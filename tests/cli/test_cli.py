@@ -10,6 +10,7 @@ import pytest
 
 import dyn_dask as dyn
 from dyn_dask.properties.catalog import CATALOG
+from dyn_dask.properties.shortest_paths.backend import NOTHING
 from dyn_dask.properties.shortest_paths.cpu import CpuNodes
 from tests.conftest import ROOT
 from tests.support import public_data
@@ -114,9 +115,7 @@ def test_mistakes(run, write, line, message):
 
 
 def test_a_failed_verification(run, write, monkeypatch):
-    monkeypatch.setattr(
-        CpuNodes, "cut_subtrees", lambda self, _: not self.tree.frontier.waiting.clear()
-    )
+    monkeypatch.setattr(CpuNodes, "start_update", lambda *_: (NOTHING, 0, 0, 0))
     write("- 1 2\n", "cut.txt")
     assert "sssp is wrong" in run(f"{SMALL} --changes cut.txt --verify --strategy update", 1)
 
