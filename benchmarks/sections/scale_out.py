@@ -34,6 +34,7 @@ def sheets(plan: Plan) -> Iterator[Sheet]:
     yield _against_a_lone_worker(plan)
     yield _against_threads(plan)
     yield _shuffled_grid(plan)
+    yield _costs_for_the_model(plan)
 
 
 def _set_goals(sheet: Sheet) -> None:
@@ -67,6 +68,30 @@ def _shuffled_grid(plan: Plan) -> Sheet:
     row = {"ordered ids": ordered, "shuffled ids": shuffled}
     row["ratio"] = Goal(shuffled / ordered, 2, at_most=True)
     return Sheet("Rounds on the grid, 4 workers", {"sssp, b = 1,000": row})
+
+
+def _costs_for_the_model(plan: Plan) -> Sheet:
+    sheet = Sheet("What Dask and a message cost, by workers")
+    for workers in _WORKERS[1:]:
+        costs = in_own_process(_empty_and_small, plan.stream(), workers)
+        for what, (seconds, messages) in zip(("no changes", "b = 1,000"), costs, strict=True):
+            sheet[f"{what}, ms", workers] = seconds * 1e3
+            sheet[f"{what}, messages", workers] = messages
+    return sheet
+
+
+def _empty_and_small(stream: Stream, workers: int) -> list[list[float]]:
+    """The seconds and the messages of an empty batch and of a small one, which take turns."""
+    samples, small = [], min(1_000, stream.largest_batch)
+    with local_cluster(workers) as client:
+        graph = loaded(stream, ["sssp"], client=client, threads=1)
+        for size in (0, small) * 50:
+            before = _on_workers(client, _sent)[:, 0].sum()
+            seconds = [time_batch(graph, stream.advance(size) if size else ()) for _ in range(2)]
+            sent = _on_workers(client, _sent)[:, 0].sum() - before
+            samples.append((seconds[1], sent / 2))  # The first follows the counting, and is cold.
+        check(graph, stream)
+    return [np.median(samples[kind::2], axis=0).tolist() for kind in range(2)]
 
 
 def _rounds_by_order(stream: Stream) -> list[float]:
