@@ -29,15 +29,15 @@ from dyn_dask.store.store import Store
 class CpuNodes:
     def __init__(self, store: Store, rule: Rule, hops: int, limit: float) -> None:
         self.store, self.team, self._rule, self._hops = store, Team(store.team.threads), rule, hops
-        # The credit that is left lasts for the batch's later rounds.
-        self._counts = self._counter, self._credit = np.zeros(1, np.int64), np.zeros(1, np.int64)
-        self.rounds, self._limit = 0, limit
+        self._counter, self.rounds, self._limit = np.zeros(1, np.int64), 0, limit
+        self._credit = np.zeros(1, np.int64)  # What is left lasts for the batch's later rounds.
         self._on_roads = False  # As of the last `expand`.
         self._has_begun = False  # Whether any vertex may be reached.
         self._new_queues(np.zeros(0, NODE))
 
     def begin(self) -> None:
-        self.rounds = self._credit[0] = self.tree.journal.counts[0] = 0
+        self.tree.journal.clear()
+        self.rounds = self._credit[0] = 0
         if len(self.tree.node) != self.store.size:
             self._make_room()
 
@@ -77,9 +77,8 @@ class CpuNodes:
             selected = self.cut_tree_edges()
             return CUT if selected else SETTLE, selected, 0, 0
         limits = most, not (self._on_roads or store.prefers_fallbacks), store.vertex_changes.any()
-        step, selected, rounds, affected, changed = self.team.alone(
-            small.update, self.tree, store.graph, changes, self._border, self._counts, *limits
-        )
+        args = self.tree, store.graph, changes, self._border, self._counter, self._credit
+        step, selected, rounds, affected, changed = self.team.alone(small.update, *args, *limits)
         self.rounds += rounds
         return step, selected, affected, changed
 
@@ -160,7 +159,7 @@ class CpuNodes:
         if len(removed):
             return count_changed_rows(store, changed_entries(*self.on_host())["vertex"])
         if len(added):  # Those that are reached have been counted.
-            tally[0] += self.tree.node.take(added)["distance"].tolist().count(np.inf)
+            tally[0] += np.count_nonzero(self.tree.node.take(added)["distance"] == np.inf)
         return int(tally[0])
 
     def _new_queues(self, node: Array) -> None:

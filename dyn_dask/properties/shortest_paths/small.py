@@ -22,13 +22,14 @@ def update(
     graph: Topology,
     changes: NetChanges,
     border: Queue,
-    counts: tuple[Array, Array],
+    tally: Array,
+    credit: Array,
     most: int,
     may_expand: bool,
     vertices_change: bool,
 ) -> tuple[int, int, int, int, int]:
     """As `TreeBackend.start_update`. The third number that it returns is that of the rounds."""
-    (tally, credit), most = counts, min(most, _MOST)
+    most = min(most, _MOST)
     selected = select.cut_tree_edges(thread, tree, graph, changes, tally)
     if selected == 0:
         return SETTLE if vertices_change else NOTHING, 0, 0, 0, 0

@@ -42,12 +42,12 @@ class _BreadthFirstTree(NamedTuple):
     seen: Array
     vertex: Array
     parent: Array
-    counts: Array  # Of those vertices, and of their levels.
+    length: Array  # One count, of those vertices.
 
     @classmethod
     def empty(cls, size: int) -> "_BreadthFirstTree":
         vertex, parent = np.empty((2, size + 1), np.int32)
-        return cls(np.zeros(size, np.bool_), vertex, parent, np.zeros(2, np.int64))
+        return cls(np.zeros(size, np.bool_), vertex, parent, np.zeros(1, np.int64))
 
 
 class SearchedGiant:
@@ -92,7 +92,7 @@ class SearchedGiant:
     def parents(self, vertices: Array) -> tuple[Array, Array]:
         trees, parents = self._trees(), np.empty((2, self._store.size), np.int32)
         for parent, tree in zip(parents, trees, strict=True):
-            parent[tree.vertex[: tree.counts[0]]] = tree.parent[: tree.counts[0]]
+            parent[tree.vertex[: tree.length[0]]] = tree.parent[: tree.length[0]]
         return parents[0, vertices], parents[1, vertices]
 
     def _trees(self) -> tuple[_BreadthFirstTree, _BreadthFirstTree]:
@@ -114,12 +114,10 @@ def _grow_trees(
 ) -> None:
     """Search along the edges, and against them on a second thread."""
     for backward in range(thread.rank, 2, thread.size):
-        adjacency, (seen, queue, parent, counts) = _edges(graph, backward), up if backward else down
+        adjacency, (seen, queue, parent, length) = _edges(graph, backward), up if backward else down
         seen[pivot], queue[0], parent[0] = True, pivot, NO_VERTEX
-        done, count, level_end, depth = 0, 1, 0, 0
+        done, count = 0, 1
         while done < count:
-            if done == level_end:
-                level_end, depth = count, depth + 1
             if done + 8 < count:
                 prefetch(adjacency.block, queue[done + 8])
                 prefetch(adjacency.neighbor, adjacency.block[queue[done + 4]].start)
@@ -129,7 +127,7 @@ def _grow_trees(
                 count += not seen[w]
                 seen[w] = True
             done += 1
-        counts[0], counts[1] = count, depth
+        length[0] = count
 
 
 @kernel

@@ -33,6 +33,7 @@ from dyn_dask.store.store import Store
 # A component is worth a pivot once it has this share of the vertices. The trees may span the
 # whole graph, so they would cost more than searching a smaller one.
 _GIANT_SHARE = 1 / 64
+# On roads no vertex has many more edges than the best of a sample of this size.
 _PIVOTS_ON_ROADS = 512
 _UNCERTIFIED = np.array((NO_VERTEX, NO_VERTEX), CERTIFICATE)
 
@@ -88,7 +89,7 @@ class Condensation(KeyedState, VertexState):
         )
         self.rounds += turns
         moved = len(crossed) + sum(map(len, searched))
-        joined = self.zone.read(crossed).tolist().count(GIANT) if len(crossed) else 0
+        joined = int(np.count_nonzero(self.zone.read(crossed) == GIANT)) if len(crossed) else 0
         gained = 2 * joined - len(crossed)
         if store.shards > 1:
             moved, gained = (yield from all_sum(store, np.array([moved, gained]))).tolist()
@@ -106,7 +107,6 @@ class Condensation(KeyedState, VertexState):
 
     def recompute(self, journal: bool = True) -> Steps[UpdateStats]:
         store, self.giant, self.giant_size = self.store, None, 0
-        # On roads no vertex has many more edges than the best of a sample.
         stride = 1 + store.size // _PIVOTS_ON_ROADS if detours.is_road_like(store) else 1
         choice = store.own(np.arange(0, store.size, stride, dtype=np.int32))
         if (yield from all_sum(store, len(choice))):
