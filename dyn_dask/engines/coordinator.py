@@ -24,7 +24,7 @@ from dyn_dask.errors import InputError, check_choice
 from dyn_dask.properties.framework.property import Property
 from dyn_dask.properties.framework.rows import Rows
 from dyn_dask.properties.framework.state import RECOMPUTE, UPDATE
-from dyn_dask.report import Report
+from dyn_dask.report import PropertyReport, Report
 from dyn_dask.store.batch import Batch
 from dyn_dask.store.loading import DUPLICATE_RULES
 from dyn_dask.store.vertices import Vertices
@@ -147,7 +147,8 @@ class Coordinator(ShardQueries):
 
     def admitted(self, batch: Batch) -> Batch:
         """`adapted`, unless the graph or one of its properties refuses something in the batch."""
-        batch = self.adapted(batch)
+        if batch._origin or batch._ends.dtype is not self.vertices.dtype:
+            batch = self.adapted(batch)
         for prop in self.properties.values():
             prop._admit(batch)
         return batch
@@ -156,7 +157,9 @@ class Coordinator(ShardQueries):
         self, batch: Batch, strategy: str, offset: int | None = None, note: bytes = b""
     ) -> Report:
         """The `note` is logged with the batch, for whoever replays the log."""
-        with (guard := self.guard):
+        with (guard := self.guard).lock:  # This is `with guard`, without its call.
+            if guard.refusal or guard.repair:
+                guard.check()
             if self.trial:
                 self.refuse_in_trial("apply")
             if offset is not None and self.offset is not None and offset <= self.offset:
@@ -258,22 +261,28 @@ class Coordinator(ShardQueries):
         """All of a batch that `_undo` can take back."""
         vertices, engine, budgets = self.vertices, self.engine, {}
         resolved = vertices.resolve(batch, self.directed)
-        added = resolved.vertices.added
+        edges, vertex_changes, _, _ = resolved
+        changes, added = len(edges.source), vertex_changes.added
         for name, cost_model in self._cost_models.items():
             if strategy == "auto":
-                budgets[name] = cost_model.budget(len(resolved.edges.source), self.num_edges)
+                budgets[name] = cost_model.budget(changes, self.num_edges)
             else:
                 budgets[name] = UPDATE if strategy == "update" else RECOMPUTE
             if len(added) and (news := self.properties[name]._news(added)) is not None:
                 budgets[name] = budgets[name]._replace(news=news)
         outcomes = engine.apply(self._attempts, resolved, budgets, trial)
-        vertices.apply(resolved.vertices)
+        if vertex_changes is not vertices.no_changes:
+            vertices.apply(vertex_changes)
         alone = len(outcomes) == 1
         outcome = outcomes[0] if alone else combined(outcomes, budgets)
-        report = report_of(self.version + 1, batch, resolved, outcome)
+        report = report_of(self.version + 1, batch, resolved, outcome[STORE].value)
         size = vertices.count + self.num_edges + report.inserted - report.deleted
         for name, cost_model in self._cost_models.items():
             stats, seconds, _ = outcome[name]
+            used, affected, changed, rounds, _, _, swept = stats
+            report.properties[name] = PropertyReport(
+                used, affected, changed, rounds, seconds, swept
+            )
             cost = seconds if alone else cost_of(outcomes, name)
             cost_model.learn(stats, cost, vertices.count, size)
         if engine.lost_workers:

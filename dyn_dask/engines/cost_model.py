@@ -93,8 +93,9 @@ class CostModel:
         )
 
     def learn(self, stats: UpdateStats, seconds: float, vertices: int, size: int) -> None:
+        same_size = self._size <= 2 * size <= 4 * self._size
         idle = not (self._backoff.trying or self._selected or stats.scratch)
-        if idle and stats.affected <= SMALL and self._size / 2 <= size <= 2 * self._size:
+        if idle and same_size and stats.affected <= SMALL:
             return
         share = seconds / self.scratch_seconds(size)
         self._backoff.learn(seconds / stats.scratch if stats.scratch else share)
@@ -110,7 +111,7 @@ class CostModel:
                 self._costly = stats.selected
         elif self._selected and 2 * stats.selected >= self._costly:
             self._selected.clear()
-        elif self._size / 2 <= size <= 2 * self._size:
+        elif same_size:
             return
         self._set_limits(vertices, size)
 

@@ -40,7 +40,7 @@ class Guard:
         try:
             with self.lock:
                 if self.refusal or self.repair:
-                    self._check()
+                    self.check()
                 held = True
                 self.lock.acquire()
         except BaseException:
@@ -56,7 +56,8 @@ class Guard:
         with contextlib.suppress(Exception):
             uninterrupted(self._run_repair)
 
-    def _check(self) -> None:
+    def check(self) -> None:
+        """Raise if the graph cannot be used, or else run the repair. The caller has the lock."""
         if self.refusal:
             raise DynDaskError(self.refusal)
         if self.busy:

@@ -40,21 +40,16 @@ def cost_of(outcomes: Outcomes, name: str) -> float:
     return slowest + EXCHANGE_SECONDS * outcomes[0][name].exchanges
 
 
-def report_of(
-    version: int, batch: Batch, resolved: ResolvedBatch, outcome: dict[str, Finished]
-) -> Report:
-    """Its `seconds` are left to the caller."""
-    properties = {}
-    for name, (stats, seconds, _) in outcome.items():
-        if name != STORE:
-            strategy, affected, changed, rounds, _, _, swept = stats
-            properties[name] = PropertyReport(strategy, affected, changed, rounds, seconds, swept)
-    inserted, deleted, reweighted, ignored, ignored_at = outcome[STORE].value
-    ignored += len(resolved.ignored)
-    added, removed = len(resolved.vertices.added), len(resolved.vertices.removed)
-    report = Report(version, inserted, deleted, reweighted, ignored, added, removed, 0, properties)
+def report_of(version: int, batch: Batch, resolved: ResolvedBatch, counts: EdgeCounts) -> Report:
+    """Its `seconds` and `properties` are left to the caller."""
+    inserted, deleted, reweighted, ignored, ignored_at = counts
+    _, (_, added, removed, _, _), unknown, _ = resolved
+    ignored += len(unknown)
+    report = Report(
+        version, inserted, deleted, reweighted, ignored, len(added), len(removed), 0, {}
+    )
     if ignored:
-        events = np.sort(np.concatenate([resolved.ignored, ignored_at]))
+        events = np.sort(np.concatenate([unknown, ignored_at]))
         report._list_ignored = partial(batch._part(events)._removals_frame, events)
     return report
 

@@ -123,6 +123,16 @@ def scatter(key: int, slots: int) -> int:
 
 
 @helper
+def spread(number: int, slots: int) -> int:
+    """As `scatter`, by Fibonacci hashing. It is quicker, and consecutive numbers seldom collide.
+
+    Numbers with some strides do, so it is not for those that users choose.
+    """
+    mixed = np.uint64(number) * _GOLDEN_RATIO
+    return np.int64((mixed >> _HALF) * np.uint64(slots) >> _HALF)  # type: ignore[return-value]
+
+
+@helper
 def priority(v: int) -> int:
     """A rank for breaking ties between vertices. It looks random, and all shards agree on it."""
     return scatter(v, 1 << 31) << 31 | v
@@ -137,6 +147,12 @@ def commonest(items: Array) -> int:
         leading = leading if lead else vote
         lead += 1 if vote == leading else -1
     return leading
+
+
+@helper
+def either(condition: bool, first: int, second: int) -> int:
+    """`first if condition else second`, without a branch that might be mispredicted."""
+    return second ^ (first ^ second) & -condition
 
 
 @helper

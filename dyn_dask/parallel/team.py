@@ -63,9 +63,14 @@ class Team:
 
     def run(self, work: int, kernel: Callable[..., Result], *args: Any) -> Result:
         """Run `kernel(thread, *args)` on `work` items, and return the first member's result."""
-        kernel = self._compiled.get(kernel) or self._compiled.add(kernel, self._alone, *args)
+        entry = self._compiled.get(kernel) or self._compiled.add(kernel, self._alone, *args)
         if work < self.shared_from:
-            return kernel(self._alone, *args)
+            return entry(self._alone, *args)
+        return self._run_together(work, entry, args)
+
+    def _run_together(
+        self, work: int, kernel: Callable[..., Result], args: tuple[Any, ...]
+    ) -> Result:
         size = min(self.threads, int(work) // self._grain) if self._grain else self.threads
         signals = np.zeros(_FAILED + 1, np.int64)
         members = (self._member(rank, size, signals) for rank in range(1, size))

@@ -46,6 +46,7 @@ class BaseStore(ABC):
         self.size = size  # One more than the highest id.
         self.alive = grown(np.zeros(0, np.bool_), size, True)  # No ghost counts as alive.
         self.vertex_changes = VertexChanges(size)  # Of owned vertices.
+        self.vertices_change = False  # Whether any of those comes or goes.
         self.batch: int | None = None  # The one whose journal is open.
 
     @property
@@ -91,14 +92,15 @@ class BaseStore(ABC):
     def begin(self, batch: int, vertices: VertexChanges) -> None:
         """Open the journal of a new batch, and apply its changes to vertices."""
         self.batch, self.vertex_changes = batch, vertices
+        size, added, removed, _, _ = vertices
+        self.vertices_change = len(added) + len(removed) > 0
         if self.ids is not None:
             self.ids.keep_ghosts()
-        if vertices.size > self.size:
-            self.alive, self.size = grown(self.alive, vertices.size), vertices.size
-        if len(vertices.added):
-            self.alive.put(vertices.added, True)
-        if len(vertices.removed):
-            self.alive[vertices.removed] = False
+        if size > self.size:
+            self.alive, self.size = grown(self.alive, size), size
+        if self.vertices_change:
+            self.alive.put(added, True)
+            self.alive.put(removed, False)
 
     def dropped_edges(self, cleared: Array, cleared_at: Array) -> OrderedEvents:
         """The events that delete the edges that some vertices have here. All are in global ids."""
@@ -120,7 +122,7 @@ class BaseStore(ABC):
             self.alive[added] = False
         if len(removed):
             self.alive[removed] = True
-        self.vertex_changes = VertexChanges(self.size)
+        self.vertex_changes, self.vertices_change = VertexChanges(self.size), False
         if self.ids is not None:
             self.ids.forget_new_ghosts()
 

@@ -1,6 +1,7 @@
 """`Batch`: changes that are applied together."""
 
 from collections.abc import Iterable, Mapping
+from math import inf
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -9,6 +10,7 @@ from dyn_dask.errors import InputError, note
 from dyn_dask.parallel.arrays import Array
 from dyn_dask.report import counted
 from dyn_dask.store.columns import (
+    SEQUENCES,
     Column,
     as_text,
     check_encodable,
@@ -26,7 +28,6 @@ EVENT_KINDS = ("insertion", "deletion", "vertex addition", "vertex removal")
 MAX_BATCH = 2**30 - 1
 _NO_LABELS = np.zeros(0, np.int64)
 _NO_WEIGHTS = np.zeros(0)
-_SEQUENCES = tuple, list
 
 
 class TableRows(NamedTuple):
@@ -72,20 +73,20 @@ class Batch:
         add_vertices: Column = None,
         remove_vertices: Column = None,
     ) -> None:
-        src = dst = gone_src = gone_dst = added = removed = _NO_LABELS
+        src = dst = gone_src = gone_dst = _NO_LABELS
         weight, given = _NO_WEIGHTS, None
         if insert is not None:
-            if not isinstance(insert, _SEQUENCES) or len(insert) not in (2, 3):
+            if not isinstance(insert, SEQUENCES) or len(insert) not in (2, 3):
                 raise InputError(
                     "insert takes a tuple of columns: (src, dst) or (src, dst, weight); "
                     "for a list of edges, call Batch.from_pairs"
                 )
             given = insert[2] if len(insert) == 3 else None
             src, dst, weight = edge_columns("insert", insert[0], insert[1], given)
-            if len(src) <= 3 and src is not insert[0]:
+            if src is not insert[0] and 1 < len(src) <= 3:
                 _note_if_rows("insert", insert)
         if delete is not None:
-            if not isinstance(delete, _SEQUENCES) or len(delete) != 2:
+            if not isinstance(delete, SEQUENCES) or len(delete) != 2:
                 raise InputError(
                     "delete takes a tuple of two columns: (src, dst); "
                     "for a list of edges, call Batch.from_pairs"
@@ -97,34 +98,32 @@ class Batch:
                     f"delete has {counted(len(gone_src), 'source')} and "
                     f"{counted(len(gone_dst), 'target')}; give columns of one length"
                 )
-            if len(gone_src) <= 3 and gone_src is not delete[0]:
+            if gone_src is not delete[0] and 1 < len(gone_src) <= 3:
                 _note_if_rows("delete", delete)
-        if add_vertices is not None:
-            added = check_encodable(label_column(add_vertices, "add_vertices"), "add_vertices")
-        if remove_vertices is not None:
-            removed = label_column(remove_vertices, "remove_vertices")
-
-        self._least_weight = check_finite(weight, "insert")
         self._origin: TableRows | None = None
         self._on_vertex: Array | None = None
+        self._weightless: Array | slice | None = None
         removals = first_insertion = len(gone_src)
-        if len(added) or len(removed):
+        columns: tuple[Array, ...] = gone_src, src, gone_dst, dst
+        if add_vertices is not None or remove_vertices is not None:
+            added, removed = _vertex_columns(add_vertices, remove_vertices)
             removals += len(removed)
             first_insertion = removals + len(added)
             columns = gone_src, removed, added, src, gone_dst, removed, added, dst
-            self._ends = _joined(first_insertion + len(src), columns)
-            self._on_vertex = np.zeros(first_insertion + len(src), np.bool_)
-            self._on_vertex[len(gone_src) : first_insertion] = True
-        else:
-            self._ends = _joined(removals + len(src), (gone_src, src, gone_dst, dst))
+            if len(added) or len(removed):
+                self._on_vertex = np.zeros(first_insertion + len(src), np.bool_)
+                self._on_vertex[len(gone_src) : first_insertion] = True
+        self._least_weight = check_finite(weight, "insert") if len(src) else inf
+        self._ends = _joined(events := first_insertion + len(src), columns)
         if first_insertion:
-            self._weight = np.zeros(first_insertion + len(src))
-            self._weight[:removals] = ABSENT
-            if len(src):
+            self._weight = np.empty(events)
+            self._weight.fill(ABSENT)
+            if events > first_insertion:
                 self._weight[first_insertion:] = weight
+            if first_insertion > removals:
+                self._weight[removals:first_insertion] = 0
         else:
             self._weight = weight.copy()
-        self._weightless: Array | slice | None = None
         if given is None and len(src):
             self._weightless = slice(first_insertion, None)
 
@@ -323,11 +322,17 @@ def check_batch_size(count: int) -> None:
         raise InputError(f"a batch holds at most {MAX_BATCH:,} changes, not {count:,}; split it")
 
 
+def _vertex_columns(added: Column, removed: Column) -> tuple[Array, Array]:
+    added = _NO_LABELS if added is None else label_column(added, "add_vertices")
+    check_encodable(added, "add_vertices")
+    return added, _NO_LABELS if removed is None else label_column(removed, "remove_vertices")
+
+
 def _note_if_rows(what: str, columns: tuple[Column, ...] | list[Column]) -> None:
     """Two or three edges, each with two or three fields, have the shape of columns too."""
     first = columns[0]
     like_rows = type(first) is tuple or (type(first) is list and type(columns) is list)
-    if like_rows and len(first) > 1 and all(isinstance(part, tuple | list) for part in columns):
+    if like_rows and all(isinstance(part, tuple | list) for part in columns):
         note(
             f"{what} is read as columns, so its first edge is ({first[0]!r}, {columns[1][0]!r}); "
             "if it lists edges, call Batch.from_pairs, and otherwise give a tuple of lists"

@@ -6,9 +6,11 @@ Labels become int64 or an object array of str, and weights become finite float64
 import numbers
 import re
 from collections.abc import Callable, Iterable, Mapping
+from math import inf
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
+from numpy import ndarray
 
 from dyn_dask.errors import InputError
 from dyn_dask.parallel.arrays import Array
@@ -19,6 +21,8 @@ Label = int | str
 Column = Any
 
 _INT64, _FLOAT64 = np.dtype(np.int64), np.dtype(np.float64)
+SEQUENCES = tuple, list
+_ONLY_INT, _ONLY_FLOAT = frozenset([int]), frozenset([float])
 _NUMBERS = int, float, np.number
 # Up to so many weights are checked sooner by Python than by NumPy.
 _FEW = 16
@@ -96,9 +100,9 @@ def is_plain_integer(text: str) -> bool:
 
 
 def label_column(values: Column, what: str) -> Array:
-    if type(values) is np.ndarray and values.dtype == _INT64 and values.ndim == 1:
+    if type(values) is ndarray and values.dtype is _INT64 and values.ndim == 1:
         return values
-    if isinstance(values, list | tuple):
+    if isinstance(values, SEQUENCES):
         return _labels_from_objects(values, what)
     array = one_dimensional(values, what)
     if array.dtype.kind == "i" or (array.dtype.kind == "u" and array.max(initial=0) < 2**63):
@@ -111,8 +115,10 @@ def label_column(values: Column, what: str) -> Array:
 
 def weight_column(values: Column, what: str) -> Array:
     """Weights as float64, which `check_finite` has yet to see."""
-    if type(values) is np.ndarray and values.dtype == _FLOAT64 and values.ndim == 1:
+    if type(values) is ndarray and values.dtype is _FLOAT64 and values.ndim == 1:
         return values
+    if type(values) is list and _ONLY_FLOAT.issuperset(map(type, values)):
+        return np.array(values, _FLOAT64)
     array = one_dimensional(values, what)
     if array.dtype.kind not in "iufb":
         for row, value in enumerate(values):
@@ -126,11 +132,11 @@ def weight_column(values: Column, what: str) -> Array:
 
 def check_finite(weights: Array, what: str) -> float:
     """Refuse NaN and infinite weights, and return the least weight."""
-    if len(weights) <= _FEW and -np.inf < sum(values := weights.tolist()) < np.inf:
-        return min(values) if values else np.inf
+    if len(weights) <= _FEW and -inf < sum(values := weights.tolist()) < inf:
+        return min(values) if values else inf
     # argmin stops at a NaN, and costs a fraction of what min does on a short array.
     least, greatest = weights.item(weights.argmin()), weights.item(weights.argmax())
-    if not -np.inf < least <= greatest < np.inf:
+    if not -inf < least <= greatest < inf:
         row = int(np.isfinite(weights).argmin())
         raise InputError(
             f"{what}, row {row}: weight {weights[row]} is not finite; "
@@ -141,12 +147,12 @@ def check_finite(weights: Array, what: str) -> float:
 
 def edge_columns(what: str, src: Column, dst: Column, weight: Column) -> tuple[Array, Array, Array]:
     """Three columns of one length. A missing weight is 1, and a single one serves every edge."""
-    arrays = type(src) is type(dst) is type(weight) is np.ndarray
     if (
-        arrays
-        and src.dtype == dst.dtype == _INT64
-        and weight.dtype == _FLOAT64
-        and src.shape == dst.shape == weight.shape == (src.size,)
+        type(src) is type(dst) is type(weight) is ndarray
+        and src.dtype is dst.dtype is _INT64
+        and weight.dtype is _FLOAT64
+        and src.ndim == dst.ndim == weight.ndim == 1
+        and len(src) == len(dst) == len(weight)
     ):
         return src, dst, weight
     source, target = label_column(src, f"{what} src"), label_column(dst, f"{what} dst")
@@ -219,9 +225,9 @@ def one_dimensional(values: Column, what: str) -> Array:
 
 def _labels_from_objects(values: list[Any] | tuple[Any, ...], what: str) -> Array:
     kinds = set(map(type, values))
-    if all(map(_is_integer_type, kinds)):
+    if (plain := kinds <= _ONLY_INT) or all(map(_is_integer_type, kinds)):
         try:
-            return np.array(values if kinds <= {int} else list(map(int, values)), np.int64)
+            return np.array(values if plain else list(map(int, values)), _INT64)
         except OverflowError:
             row = next(i for i, value in enumerate(values) if not -(2**63) <= value < 2**63)
             raise InputError(

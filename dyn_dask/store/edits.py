@@ -64,10 +64,6 @@ class VertexChanges(NamedTuple):
     cleared: Array = NO_VERTICES
     cleared_at: Array = NO_VERTICES
 
-    def any(self) -> bool:
-        """Whether any vertex comes or goes."""
-        return len(self.added) + len(self.removed) > 0
-
 
 Columns = TypeVar("Columns", bound=tuple[Array, ...])
 

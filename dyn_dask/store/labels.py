@@ -17,6 +17,7 @@ from dyn_dask.store.edits import NO_VERTEX, NO_VERTICES
 DIRECT_SPAN = 4
 # A lookup is so cheap that it takes this many to count as one item of a team's work.
 _LOOKUPS_PER_ITEM = 32
+_ID = np.dtype(np.int32)
 
 
 class HashTable(NamedTuple):
@@ -52,9 +53,8 @@ class IntegerLabels:
 
     def find_all(self, labels: Array) -> tuple[Array, bool]:
         """The same, and whether every label has an id."""
-        ids = np.empty(len(labels), np.int32)
-        labels = for_kernels(labels)
-        return ids, self._team.run(len(ids) // _LOOKUPS_PER_ITEM, _find, self._table, labels, ids)
+        ids, labels = np.empty(count := len(labels), _ID), for_kernels(labels)
+        return ids, self._team.run(count // _LOOKUPS_PER_ITEM, _find, self._table, labels, ids)
 
     def add(self, labels: Array, ids: Array, size: int) -> None:
         """Enter new labels, whose ids are all below `size`."""

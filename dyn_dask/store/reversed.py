@@ -3,7 +3,7 @@
 from typing import Any
 
 from dyn_dask.parallel.arrays import Array
-from dyn_dask.store.edits import Edges, VertexChanges
+from dyn_dask.store.edits import Edges
 from dyn_dask.store.kernels import Topology
 
 
@@ -32,8 +32,12 @@ class Reversed:
         return self._store.size
 
     @property
-    def vertex_changes(self) -> VertexChanges:
-        return self._store.vertex_changes
+    def vertices_change(self) -> bool:
+        return self._store.vertices_change
+
+    @property
+    def prefers_fallbacks(self) -> bool:
+        return self._store.prefers_fallbacks
 
     @property
     def outgoing(self) -> Any:

@@ -108,7 +108,7 @@ class Store(BaseStore):
         if self._repacking and len(self._repacking.behind.source):
             self._repack_some()  # The batch before can no longer be undone.
         self.changes, self._events, self._size_before = _NO_CHANGES, NO_EDGES, self.size
-        super().begin(batch, vertices)
+        BaseStore.begin(self, batch, vertices)
         if len(self.graph.outgoing.block) < self.size:
             self._fit_blocks()
 

@@ -78,7 +78,8 @@ class Vertices:
         self._free: list[int] = np.flatnonzero(~self.alive).tolist()
         self._unused = len(labels)
         self._journal: _VertexJournal | None = None
-        self._no_changes = VertexChanges(len(labels))
+        self.no_changes = VertexChanges(len(labels))  # Stands for all batches that have none.
+        self.dtype = self.label.dtype
         self.count = len(labels) - len(self._free)
 
     @property
@@ -116,7 +117,7 @@ class Vertices:
     def typed(self, batch: Batch) -> Batch:
         """The batch with labels of this graph's type. Only a file's labels can change type."""
         ends = batch._ends
-        if ends.dtype == self._table.label.dtype or self._unused == 0:
+        if ends.dtype == self.dtype or self._unused == 0:
             return batch
         if len(ends) == 0:
             ends = ends.astype(self.label.dtype)
@@ -150,7 +151,7 @@ class Vertices:
         if self._unused == 0:  # The first vertex settles the type of all.
             table = label_table(batch._ends[:0], self._team)
             table.add(batch._ends[:0], NO_VERTICES, len(self.alive))
-            self._table = table
+            self._table, self.dtype = table, table.label.dtype
         n = len(batch._weight)
         ids, complete = self._table.find_all(batch._ends)
         complete = complete or self._create(batch, ids)
@@ -160,8 +161,8 @@ class Vertices:
         edges = Edges(source, target, batch._weight)
         if self._journal:
             changes = VertexChanges(len(self.alive), self._journal.created)
-        elif (changes := self._no_changes).size != len(self.alive):
-            changes = self._no_changes = VertexChanges(len(self.alive))
+        elif (changes := self.no_changes).size != len(self.alive):
+            changes = self.no_changes = VertexChanges(len(self.alive))
         if complete and batch._on_vertex is None:
             return ResolvedBatch(edges, changes)
 

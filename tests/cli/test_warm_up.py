@@ -14,8 +14,8 @@ from dyn_dask.cli.commands.warm_up import warm_up
 from dyn_dask.engines.dask.cluster import local_cluster
 from dyn_dask.parallel import kernel_cache, team
 from dyn_dask.properties.catalog import CATALOG
-from dyn_dask.properties.components import searched as components
 from dyn_dask.properties.framework import detours
+from dyn_dask.properties.framework.clusters import searched as components
 from dyn_dask.properties.spanning_forest import searched as forests
 from dyn_dask.store.base import BaseStore
 from tests.properties.test_common import LABELS, follow_stream
@@ -38,7 +38,7 @@ def follow_streams_and_compile_nothing():
     detours.is_road_like = lambda _: True
     follow_stream(2, LABELS["small"], True, 60, ["sssp", "cc", "scc"])
     components._FEWEST_VISITS = forests._FEWEST_VISITS = 0  # So that they sweep.
-    follow_stream(2, list(range(40)), True, 30, ["cc", "mst"], most=20)
+    follow_stream(2, list(range(40)), True, 30, ["cc", "mst", "scc"], most=20)
     BaseStore.prefers_fallbacks = True
     follow_stream(3, LABELS["small"], True, 30, ["sssp", "bfs", "mst", "scc"])
     assert len(warm) > 50

@@ -11,16 +11,18 @@ from scipy.sparse.csgraph import connected_components, minimum_spanning_tree
 
 import dyn_dask as dyn
 from dyn_dask import synthetic
-from dyn_dask.properties.components import searched as components, sweep
+from dyn_dask.properties.components import sweep
 from dyn_dask.properties.framework import detours
+from dyn_dask.properties.framework.clusters import searched as components
 from dyn_dask.properties.spanning_forest import searched
+from dyn_dask.properties.strong_components import streets
 from dyn_dask.properties.strong_components.reach import reached_both_ways
 from tests.properties.test_common import follow_stream
 from tests.properties.test_connectivity import HARD_CASES, path, ring
 from tests.properties.test_families import StrongTies
 from tests.support import public_data
 from tests.support.follow import Follower
-from tests.support.model import Model
+from tests.support.model import Model, batch_of
 
 NAMES = ["cc", "mst", "sssp", "scc"]
 CASES = HARD_CASES | {
@@ -38,10 +40,11 @@ CASES = HARD_CASES | {
 
 @pytest.fixture(params=["searches", "sweeps"])
 def road_method(request, monkeypatch):
-    """With sweeps, the searches of components and of the forest are given next to no visits."""
+    """With sweeps, the searches are given next to no visits."""
     monkeypatch.setattr(detours, "is_road_like", lambda store: True)
     if request.param == "sweeps":
-        monkeypatch.setattr(sweep, "_SHARE", 1)
+        for module in (sweep, streets):
+            monkeypatch.setattr(module, "_SHARE", 1)
         for module in (components, searched):
             monkeypatch.setattr(module, "_FEWEST_VISITS", 0)
 
@@ -148,6 +151,79 @@ def test_many_closures_of_long_roads_sweep_and_one_does_not(directed):
     follower.finish()
 
 
+def one_way_town(rng, junctions):
+    """Roads of a few edges each, half of them one-way. Some are rings."""
+    stops, edges = iter(range(junctions, 10**6)), set()
+    for _ in range(2 * junctions):
+        a, b = rng.choices(range(junctions), k=2)
+        if rng.random() < 0.1:
+            a = b = next(stops)
+        road = list(pairwise([a, *islice(stops, rng.randrange(4)), b]))
+        edges.update(road, [(v, u) for u, v in road] * rng.randrange(2))
+    return sorted(edges)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_strong_components_of_one_way_streets_by_sweeps_and_searches(seed, monkeypatch):
+    """Besides closures there are new streets, which may begin or end in the middle of a chain."""
+    monkeypatch.setattr(detours, "is_road_like", lambda store: True)
+    monkeypatch.setattr(streets, "_SHARE", 1)
+    monkeypatch.setattr(detours.SearchHistory, "promises", lambda *_: rng.random() < 0.2)
+    rng = random.Random(seed)
+    known = one_way_town(rng, 3 + 2 * seed)
+    graph, there = dyn.Graph.from_edges(*zip(*known, strict=True), directed=True), set(known)
+    strong, swept = graph.track(dyn.StrongComponents()), 0
+    for _ in range(60):
+        u, v = rng.choice(known)
+        near = rng.choice(
+            [(v, u), (u, u), (u, max(0, u + rng.randint(-3, 3))), (u, rng.randrange(99))]
+        )
+        known += [near] * (rng.random() < 0.4)
+        closed = {rng.choice(known) for _ in range(rng.randint(1, 2))}
+        opened = {edge for edge in known if edge not in there and rng.random() < 0.5}
+        there = there - closed | opened
+        report = graph.apply(dyn.Batch.from_pairs(opened, closed), strategy="update")
+        swept += report.properties["scc"].swept
+        matrix = csr_array((np.ones(len(there)), np.array([*there]).T), (999, 999))
+        frame = strong.to_pandas()
+        frame["expected"] = connected_components(matrix, connection="strong")[1][frame["vertex"]]
+        pairs = frame.drop_duplicates(["component", "expected"])
+        assert len(pairs) == frame["expected"].nunique() == strong.count
+    assert swept > 30
+    graph.verify()
+
+
+def test_a_component_that_outgrows_the_giant_is_no_longer_searched():
+    graph = dyn.Graph.from_edges(
+        np.r_[0:3599, 3600, 3601], np.r_[1:3600, 3601, 3600], directed=True
+    )
+    graph.track(dyn.StrongComponents())
+    graph.apply(dyn.Batch(insert=([3599], [0])), strategy="update")
+    report = graph.apply(dyn.Batch(insert=([7], [4000])), strategy="update")
+    assert report.properties["scc"].affected == 1
+    graph.verify()
+
+
+def test_the_method_changes_with_a_graph_that_grows():
+    """First into a road network, and then into one with a hub."""
+
+    def methods():
+        states = follower.graph._core.engine.shard.states
+        return {states[name].inner.for_roads for name in ("cc", "scc")}
+
+    u, v, _ = (column.tolist() for column in synthetic.grid(40, 40))
+    roads = [("+", a, b, 1.0) for ends in zip(u, v, strict=True) for a, b in (ends, ends[::-1])]
+    spokes = [("+", 7, end, 1.0) for end in range(3500)]
+    follower = Follower(Model(True, [(0, 1, 1.0), (9000, 9001, 1.0)]), ["cc", "scc"])
+    for events, for_roads in ((roads, True), (spokes, False)):
+        follower.try_out(events, batch_of(events), "auto")
+        assert methods() == {not for_roads}
+        follower.apply(events, strategy="auto")
+        assert methods() == {for_roads}
+        follower.apply([("-", 0, 1), ("-", 1, 0), ("-", 40)])
+    follower.finish()
+
+
 def test_a_sweep_leaves_out_the_edges_that_a_rule_does():
     rng, (u, v, weight) = np.random.default_rng(0), synthetic.grid(40, 40)
     graph = dyn.Graph.from_edges(u, v, weight / 400)
@@ -177,12 +253,13 @@ def test_searches_that_keep_failing_are_seldom_tried():
     large, small = (
         SimpleNamespace(size=9000, changes=SimpleNamespace(source=range(n))) for n in (99, 9)
     )
-    for turn in range(30):
+    for turn in range(300):
         assert history.promises(small)
         if history.promises(large):
-            history.note(large, finished=turn > 20)
+            history.note(large, finished=turn > 200)
             tried.append(turn)
-    assert tried == [0, 1, 15, 29]
+    assert tried[:6] == [0, 1, 15, 41, 91, 189]
+    assert tried[6] > 250
 
 
 @pytest.mark.parametrize("name", public_data.GRAPHS)

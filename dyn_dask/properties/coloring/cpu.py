@@ -31,7 +31,7 @@ class CpuColors:
         ends = np.empty(len(store.changes.source), np.uint8)
         self.team.run(len(ends), kernels.select, self._palette(), store.changes, high, ends)
         selected = colors.journalled()
-        if len(store.vertex_changes.removed) or store.shards > 1:
+        if len(selected) and (store.shards > 1 or len(store.vertex_changes.removed)):
             selected = selected[store.alive[selected]]
         if len(selected) < 2:
             return selected.copy()

@@ -19,7 +19,13 @@ from dyn_dask.properties.coloring.recolor import FRESH_PATIENCE, PATIENCE
 from dyn_dask.properties.framework.ghosts import sync_ghosts
 from dyn_dask.properties.framework.journal import Column, count_own
 from dyn_dask.properties.framework.rule import Rule, evaluated
-from dyn_dask.properties.framework.state import Fault, UpdateBudget, UpdateStats, fault_at
+from dyn_dask.properties.framework.state import (
+    UNTOUCHED,
+    Fault,
+    UpdateBudget,
+    UpdateStats,
+    fault_at,
+)
 from dyn_dask.properties.framework.steps import Steps, all_gather, all_sum, together
 from dyn_dask.properties.framework.vertex_state import VertexState
 
@@ -47,11 +53,13 @@ class Colors(VertexState):
 
     def update(self, budget: UpdateBudget) -> Steps[UpdateStats | None]:
         store, backend = self.store, self.backend
-        added, removed = store.vertex_changes.added, store.vertex_changes.removed
-        if len(added) or len(removed):
+        if store.vertices_change:
+            _, added, removed, _, _ = store.vertex_changes
             vertices = np.concatenate([added, removed], dtype=np.int32)
             self.color.assign(vertices, np.full(len(vertices), UNCOLORED, np.int32))
         selected = backend.select(self._count // 2)
+        if store.shards == 1 and self.color.count() == 0:
+            return UNTOUCHED
         most = _RELUCTANCE * budget.most_affected
         # Counting across shards takes an exchange, which is saved if the limit is out of reach.
         if most < store.total and (yield from all_sum(store, len(selected))) > most:
@@ -116,8 +124,6 @@ class Colors(VertexState):
 
     def _settle(self, strategy: str) -> Steps[UpdateStats]:
         store, backend = self.store, self.backend
-        if self.color.count() == 0 and store.shards == 1:
-            return UpdateStats(strategy, 0, 0, self.rounds)
         gained = np.zeros(max(self._count, len(self._before)), np.int64)
         backend.recount(gained)
         population = gained if store.shards == 1 else (yield from all_sum(store, gained))

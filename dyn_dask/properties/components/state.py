@@ -21,7 +21,7 @@ _ITEMS_PER_CUT = 4
 
 
 class ComponentForest(KeyForest, KeyedState):
-    weighted = False
+    weighted = for_roads = False
 
     def keys(self, vertices: Array | slice) -> Array:
         return self.forest.label[vertices].astype(np.int64)
@@ -29,7 +29,7 @@ class ComponentForest(KeyForest, KeyedState):
     def moved(self) -> Array:
         if self._replaced:
             return np.arange(self.store.size, dtype=np.int32)
-        if self.forest.counts[JOURNALLED] == 0:
+        if self.forest.counts.item(JOURNALLED) == 0:
             return NO_VERTICES
         return self.queue[: self.team.alone(kernels.list_relabelled, self.forest, self.queue)]
 

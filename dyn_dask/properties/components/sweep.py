@@ -13,10 +13,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dyn_dask.parallel.arrays import Array, untouched
+from dyn_dask.parallel.arrays import Array, commonest, untouched
 from dyn_dask.parallel.jit import helper, kernel
 from dyn_dask.parallel.team import Team, Thread
 from dyn_dask.properties.framework.forest.join import find as root_of
+from dyn_dask.properties.framework.journal import CpuColumn, Journal, remember
 from dyn_dask.store.adjacency import NO_SLOT, find
 from dyn_dask.store.edits import NetChanges
 from dyn_dask.store.incident import incident_edges, is_new_neighbor
@@ -58,6 +59,11 @@ class OrderedForest(NamedTuple):
         """Take in a batch. False if that has made the forest useless."""
         fits = store.size <= len(self.place)
         return fits and team.alone(_take_changes, store.graph, store.changes, self)
+
+    def sweep(self, team: Team, store: Store, labels: CpuColumn) -> None:
+        first = np.empty(store.size, np.int32)
+        team.alone(_sweep, store.graph, self, first)
+        team.alone(take_labels, first, labels.journal)
 
 
 @kernel
@@ -113,7 +119,7 @@ def _take_changes(
 
 
 @kernel
-def sweep(thread: Thread, graph: Topology, forest: OrderedForest, first: Array) -> None:
+def _sweep(thread: Thread, graph: Topology, forest: OrderedForest, first: Array) -> None:
     """Give each vertex the one that comes `first` in its component."""
     fragment, vertex, size = forest.fragment, forest.vertex, len(graph.outgoing.block)
     for at in range(size):
@@ -127,3 +133,14 @@ def sweep(thread: Thread, graph: Topology, forest: OrderedForest, first: Array) 
     for at in range(size):
         fragment[at] = fragment[fragment[at]]
         first[vertex[at]] = vertex[fragment[at]]
+
+
+@kernel
+def take_labels(thread: Thread, found: Array, labels: Journal) -> None:
+    """Two of the labels found are swapped, so that the largest component keeps the one it had."""
+    theirs, kept = commonest(found), commonest(labels.value)
+    for v, label in enumerate(found):
+        new = kept if label == theirs else theirs if label == kept else label
+        if labels.value[v] != new:
+            remember(labels, v)
+            labels.value[v] = new

@@ -28,8 +28,9 @@ _HEAD_START = 0.25
 # A batch is large from one change for so many vertices.
 _LARGE = 512
 # Where searches fail, large batches from this share of that size on go without. The bound then
-# rises by the second factor with each of them, so that searching is tried again.
-_ALIKE, _RELAX = 0.7, 1.03
+# rises by the second factor with each of them, so that searching is tried again. Each further
+# failure makes that wait twice as long, up to so many times.
+_ALIKE, _RELAX, _MOST_DOUBLINGS = 0.7, 1.03, 3
 _answers: WeakKeyDictionary[Store, tuple[int, bool]] = WeakKeyDictionary()
 
 
@@ -66,20 +67,20 @@ class SearchHistory:
     """Which batches are worth searching for. It takes two large ones in a row to say no."""
 
     def __init__(self) -> None:
-        self._failed, self._hopeless_from = False, np.inf
+        self._failures, self._hopeless_from = 0, np.inf
 
     def promises(self, store: Store) -> bool:
         """Whether the searches for the store's batch may keep within their visits."""
         if len(store.changes.source) < self._hopeless_from or not is_large(store):
             return True
-        self._hopeless_from *= _RELAX
+        self._hopeless_from *= _RELAX ** (0.5 ** min(max(self._failures - 2, 0), _MOST_DOUBLINGS))
         return False
 
     def note(self, store: Store, finished: bool) -> None:
         if is_large(store):
-            if self._failed and not finished:
+            self._failures = 0 if finished else self._failures + 1
+            if self._failures > 1:
                 self._hopeless_from = _ALIKE * len(store.changes.source)
-            self._failed = not finished
 
 
 def is_large(store: Store) -> bool:

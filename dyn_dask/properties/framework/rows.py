@@ -79,10 +79,10 @@ def vertex_changes(store: BaseStore, updated: Array) -> tuple[Array, Array]:
 
 def count_changed_rows(store: BaseStore, updated: Array) -> int:
     """The length of `vertex_changes`."""
-    added, removed = store.vertex_changes.added, store.vertex_changes.removed
     updated = store.own(updated)
-    if len(added) + len(removed) == 0:
+    if not store.vertices_change:
         return len(updated)
+    _, added, removed, _, _ = store.vertex_changes
     if len(updated) > _FEW:
         return len(vertex_changes(store, updated)[0])
     return len({*updated.tolist(), *added.tolist(), *removed.tolist()})

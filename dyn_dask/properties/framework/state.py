@@ -42,6 +42,9 @@ class UpdateStats(NamedTuple):
     swept: bool = False  # Whether an update passed over the whole graph.
 
 
+UNTOUCHED = UpdateStats("update", 0, 0, 0)
+
+
 class State(ABC):
     """A property on one shard.
 

@@ -67,7 +67,10 @@ def all_sum(store: BaseStore, value: Any) -> Steps[Any]:
 def together(store: BaseStore, *steps: Steps[Any]) -> Steps[list[Any]]:
     """Run several steps side by side, so that they share their exchanges. Gives their results."""
     if store.shards == 1:
-        return [run_local(each).value for each in steps]
+        results = []
+        for each in steps:
+            results.append((yield from each))
+        return results
     rounds = Rounds({str(number): each for number, each in enumerate(steps)})
     outboxes = rounds.advance({})
     while rounds.running:

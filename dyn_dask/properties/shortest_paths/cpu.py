@@ -36,9 +36,9 @@ class CpuNodes:
         self._new_queues(np.zeros(0, NODE))
 
     def begin(self) -> None:
-        self.tree.journal.clear()
-        self.rounds = self._credit[0] = 0
-        if len(self.tree.node) != self.store.size:
+        tree = self.tree
+        self.rounds = tree.journal.counts[0] = self._credit[0] = 0
+        if len(tree.node) != self.store.size:
             self._make_room()
 
     def trim(self) -> None:
@@ -76,9 +76,18 @@ class CpuNodes:
         if len(changes.source) >= self.team.shared_from:
             selected = self.cut_tree_edges()
             return CUT if selected else SETTLE, selected, 0, 0
-        limits = most, not (self._on_roads or store.prefers_fallbacks), store.vertex_changes.any()
-        args = self.tree, store.graph, changes, self._border, self._counter, self._credit
-        step, selected, rounds, affected, changed = self.team.alone(small.update, *args, *limits)
+        step, selected, rounds, affected, changed = self.team.alone(
+            small.update,
+            self.tree,
+            store.graph,
+            changes,
+            self._border,
+            self._counter,
+            self._credit,
+            most,
+            not (self._on_roads or store.prefers_fallbacks),
+            store.vertices_change,
+        )
         self.rounds += rounds
         return step, selected, affected, changed
 

@@ -93,7 +93,7 @@ class GpuNodes(PerVertex):
 
     def start_update(self, most: int) -> tuple[int, int, int, int]:
         selected = self.cut_tree_edges()
-        if selected == 0 and not self.store.vertex_changes.any():
+        if selected == 0 and not self.store.vertices_change:
             return NOTHING, 0, 0, 0
         return CUT if selected else SETTLE, selected, 0, 0
 

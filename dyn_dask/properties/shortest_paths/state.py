@@ -26,7 +26,14 @@ from dyn_dask.properties.framework.ghosts import (
 from dyn_dask.properties.framework.rows import History, Rows
 from dyn_dask.properties.framework.rule import Rule
 from dyn_dask.properties.framework.shares import SavedLayout
-from dyn_dask.properties.framework.state import UNLIMITED, Fault, State, UpdateBudget, UpdateStats
+from dyn_dask.properties.framework.state import (
+    UNLIMITED,
+    UNTOUCHED,
+    Fault,
+    State,
+    UpdateBudget,
+    UpdateStats,
+)
 from dyn_dask.properties.framework.steps import EVERYONE, Outbox, Steps, by_shard
 from dyn_dask.properties.shortest_paths import messages
 from dyn_dask.properties.shortest_paths.backend import CUT, NOTHING, SETTLE, TreeBackend
@@ -43,7 +50,6 @@ _MOST_CUT, _FEW = 0.5, 2048
 # Shards exchange their offers after every round that is wider than this. Each would otherwise go on
 # from distances that the others are about to beat. Narrower rounds cost less than an exchange.
 _WIDEST = 1 << 14
-_UNTOUCHED = UpdateStats("update", 0, 0, 0)
 
 
 class PathTree(State):
@@ -103,7 +109,7 @@ class PathTree(State):
         step, selected, affected, changed = nodes.start_update(min(most, budget.most_selected))
         if step == NOTHING:
             if selected == 0:
-                return _UNTOUCHED
+                return UNTOUCHED
             return UpdateStats("update", affected, changed, nodes.rounds, selected)
         if step == CUT:
             most_cut = most if most == UNLIMITED else min(most, _FEW + int(_MOST_CUT * store.size))

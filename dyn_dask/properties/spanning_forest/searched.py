@@ -27,7 +27,6 @@ class SearchedForest(MinimumForest):
     def __init__(self, store: Store, rule: Rule) -> None:
         super().__init__(store, rule)
         self._race, self._history = replacements.Race.empty(_HEAP), detours.SearchHistory()
-        self._on_roads = detours.is_road_like(store)
 
     def undo(self) -> None:
         if not self.at_rest:
@@ -57,7 +56,7 @@ class SearchedForest(MinimumForest):
         """Replace lost key edges, and return those that are left."""
         store, team, race = self.store, self.team, self._race
         args = self.forest, self.rule, store.graph
-        if not self._on_roads:
+        if not detours.is_road_like(store):
             return keys[: team.alone(replacements.replace, *args, keys, race)]
         if self._history.promises(store) and not store.prefers_fallbacks:
             race.search.pace(max(_FEWEST_VISITS, store.size // _VERTICES_PER_VISIT), len(keys))

@@ -1,9 +1,13 @@
 """Strongly connected components."""
 
 from dyn_dask.errors import InputError
+from dyn_dask.properties.framework import detours
 from dyn_dask.properties.framework.clusters.property import Connectivity
+from dyn_dask.properties.framework.clusters.state import KeyedState
 from dyn_dask.properties.framework.property import StateFactory, TrackingGraph
+from dyn_dask.properties.strong_components.searched import SearchedStrongComponents
 from dyn_dask.properties.strong_components.state import Condensation
+from dyn_dask.store.store import Store
 
 
 class StrongComponents(Connectivity):
@@ -34,4 +38,9 @@ class StrongComponents(Connectivity):
                 "StrongComponents (scc) needs a directed graph; track Components (cc) instead, "
                 "or load the graph with directed=True (--directed)"
             )
-        return self._with_ids(Condensation)
+        return self._with_ids(_strong_components_on)
+
+
+def _strong_components_on(store: Store) -> KeyedState:
+    on_roads = store.shards == 1 and detours.is_road_like(store)
+    return SearchedStrongComponents(store) if on_roads else Condensation(store)

@@ -11,7 +11,7 @@ from dyn_dask.parallel.intrinsics import prefetch
 from dyn_dask.parallel.jit import kernel
 from dyn_dask.parallel.team import Thread
 from dyn_dask.properties.framework.journal import CpuColumn, Journal, remember
-from dyn_dask.properties.framework.state import UpdateBudget, UpdateStats
+from dyn_dask.properties.framework.state import UNTOUCHED, UpdateBudget, UpdateStats
 from dyn_dask.properties.framework.steps import Steps, together
 from dyn_dask.properties.shortest_paths.rule import HOPS
 from dyn_dask.properties.shortest_paths.state import PathTree
@@ -44,13 +44,15 @@ class Giant:
         return together(self._store, *(tree.fill_new_ghosts() for tree in trees))
 
     def update(
-        self, budget: UpdateBudget, key: CpuColumn, zone: CpuColumn
+        self, budget: UpdateBudget, zone: CpuColumn
     ) -> Steps[tuple[Array, UpdateStats] | None]:
         """Update the zones. Returns this shard's vertices that have joined or left the giant."""
         store, forward, backward = self._store, self.forward, self.backward
         there, back = yield from together(store, forward.update(budget), backward.update(budget))
         if not (there and back):
             return None
+        if there is back is UNTOUCHED:
+            return NO_VERTICES, UNTOUCHED
         (down, below), (up, above) = forward.nodes.on_host(), backward.nodes.on_host()
         crossed, stats = NO_VERTICES, UpdateStats(*map(max, there, back))
         if touched := len(below) + len(above):

@@ -2,7 +2,6 @@
 
 The giant is what a pivot reaches both forward and backward (Fleischer, Hendrickson and Pinar,
 2000). It is fast because two shortest-path trees certify the giant, and few changes touch either.
-On roads, where trees are deep, searches take their place.
 
 A batch updates the giant, selects the region outside it that may have changed, and
 solves that region anew.
@@ -11,7 +10,6 @@ solves that region anew.
 import numpy as np
 
 from dyn_dask.parallel.arrays import Array, sorted_distinct
-from dyn_dask.properties.framework import detours
 from dyn_dask.properties.framework.clusters.state import KeyedState
 from dyn_dask.properties.framework.ghosts import sync_ghosts
 from dyn_dask.properties.framework.homes import home_of, summed_at
@@ -23,7 +21,6 @@ from dyn_dask.properties.strong_components import pivot, region
 from dyn_dask.properties.strong_components.findings import enlist, take_findings
 from dyn_dask.properties.strong_components.giant import GIANT, Giant
 from dyn_dask.properties.strong_components.region import CERTIFICATE, Traversals
-from dyn_dask.properties.strong_components.searched import SearchedGiant
 from dyn_dask.properties.strong_components.sharded import solve_sharded
 from dyn_dask.properties.strong_components.tarjan import FINDING, solve_locally
 from dyn_dask.properties.strong_components.verify import check_components
@@ -33,8 +30,6 @@ from dyn_dask.store.store import Store
 # A component is worth a pivot once it has this share of the vertices. The trees may span the
 # whole graph, so they would cost more than searching a smaller one.
 _GIANT_SHARE = 1 / 64
-# On roads no vertex has many more edges than the best of a sample of this size.
-_PIVOTS_ON_ROADS = 512
 _UNCERTIFIED = np.array((NO_VERTEX, NO_VERTEX), CERTIFICATE)
 
 
@@ -43,12 +38,13 @@ class Condensation(KeyedState, VertexState):
 
     store: Store
     private = ("certificate",)
+    for_roads = False
 
     def __init__(self, store: Store) -> None:
         # Zones have the type of keys, as one kernel searches by either.
         self.key, self.zone = CpuColumn(np.int64), CpuColumn(np.int64)
         self.certificate = CpuColumn(CERTIFICATE, _UNCERTIFIED)  # The giant has trees instead.
-        self.giant: Giant | SearchedGiant | None = None
+        self.giant: Giant | None = None
         self.giant_size = self._keyed = 0
         self._searches = Traversals.empty(0)
         super().__init__(store, key=self.key, zone=self.zone, certificate=self.certificate)
@@ -79,7 +75,7 @@ class Condensation(KeyedState, VertexState):
     def update(self, budget: UpdateBudget) -> Steps[UpdateStats | None]:
         store, crossed, touched, selected = self.store, NO_VERTICES, 0, 0
         if self.giant:
-            if not (followed := (yield from self.giant.update(budget, self.key, self.zone))):
+            if not (followed := (yield from self.giant.update(budget, self.zone))):
                 return None
             crossed, (_, touched, _, rounds, selected, *_) = followed
             self.rounds += rounds
@@ -107,11 +103,10 @@ class Condensation(KeyedState, VertexState):
 
     def recompute(self, journal: bool = True) -> Steps[UpdateStats]:
         store, self.giant, self.giant_size = self.store, None, 0
-        stride = 1 + store.size // _PIVOTS_ON_ROADS if detours.is_road_like(store) else 1
-        choice = store.own(np.arange(0, store.size, stride, dtype=np.int32))
+        choice = store.own(np.arange(store.size, dtype=np.int32))
         if (yield from all_sum(store, len(choice))):
             yield from self._solve((yield from self._set_pivot(choice, journal)))
-        return UpdateStats("recompute", store.size if stride > 1 else len(choice), 0, self.rounds)
+        return UpdateStats("recompute", len(choice), 0, self.rounds)
 
     def undo(self) -> None:
         self.giant, self.giant_size = self._before
@@ -169,7 +164,7 @@ class Condensation(KeyedState, VertexState):
         edges, v = team.alone(pivot.best_pivot, store.graph, choice)
         best = edges, int(store.to_global(np.array([v]))[0])
         _, root = max((yield from all_gather(store, best)))
-        giant = SearchedGiant(store, root) if detours.is_road_like(store) else Giant(store, root)
+        giant = Giant(store, root)
         zones, rounds = yield from giant.compute()
         self.giant, self.rounds = giant, self.rounds + rounds
         columns = self.zone.journal, self.key.journal, self.certificate.journal

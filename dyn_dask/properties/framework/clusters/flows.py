@@ -11,7 +11,7 @@ from the index, and are walked only if they are no more than those that left.
 
 import numpy as np
 
-from dyn_dask.parallel.arrays import Array, ahead, next_slot, scatter
+from dyn_dask.parallel.arrays import Array, ahead, next_slot, spread
 from dyn_dask.parallel.intrinsics import AHEAD, prefetch
 from dyn_dask.parallel.jit import helper, kernel, rare_helper
 from dyn_dask.parallel.team import Thread
@@ -32,13 +32,14 @@ from dyn_dask.store.edits import NO_VERTEX
 OLD, KEY, COUNT, FIRST, GROUP, NEW, HEIR, BEST = range(8)
 WIDTH = 8
 NO_FLOWS = np.zeros((0, WIDTH), np.int64)
-_UNKNOWN = 2**31
+_UNKNOWN = 2**31 - 1  # Above every id.
+_ROW_BITS = 32
 
 
 @helper
 def _first_alike(table: Array, flows: Array, row: int, a: int, b: int) -> int:
     """The first row that was entered with the same values in the columns a and b."""
-    at = scatter(flows[row, a] * 1_000_003 + flows[row, b], len(table))
+    at = spread(flows[row, a] * 1_000_003 + flows[row, b], len(table))
     while table[at] != NONE and not (
         flows[table[at], a] == flows[row, a] and flows[table[at], b] == flows[row, b]
     ):
@@ -81,8 +82,10 @@ def take_out_movers(
     count = at = row = 0
     for i, v in enumerate(vertices):
         prefetch(index.member, ahead(vertices, i))
-        prefetch(index.member, index.member[ahead(vertices, i, AHEAD // 2)].next)
-        prefetch(index.member, index.member[ahead(vertices, i, AHEAD // 2)].previous)
+        near = index.member[ahead(vertices, i, AHEAD // 2)]
+        prefetch(index.member, near.next)
+        prefetch(index.member, near.previous)
+        prefetch(index.by_id, spread(near.id, len(index.by_id)))
         member, key = index.member[v], keys[i] if alive[v] else NONE
         at = place_of(index, member.id, at)
         former = NONE if member.id == NONE else index.by_id[at].other
@@ -107,44 +110,59 @@ def count_stayers(
 ) -> int:
     """After the `moving` flows of all shards, add those that stay here. Returns the new length."""
     for row in range(moving):
-        cluster = index.by_id[probe(index.by_id, flows[row, OLD])]
-        if cluster.code != NONE:
-            cluster.left += flows[row, COUNT]
-    count = moving
+        flows[row, HEIR] = at = probe(index.by_id, flows[row, OLD])
+        if index.by_id[at].code != NONE:
+            index.by_id[at].left += flows[row, COUNT]
+    count, key = moving, NONE
     for row in range(moving):
-        name = index.by_key[probe(index.by_key, flows[row, KEY])]
-        for id in (flows[row, OLD], NONE if name.code == NONE else name.other):
-            cluster = index.by_id[probe(index.by_id, id)]
-            if cluster.code != NONE and cluster.left != NONE:
-                first, v = _UNKNOWN, cluster.head if cluster.size <= cluster.left else NO_VERTEX
-                while v != NO_VERTEX:
-                    first = min(first, global_ids[v] if len(global_ids) else v)
-                    v = index.member[v].next
-                flows[count, OLD], flows[count, KEY] = id, cluster.other
-                flows[count, COUNT], flows[count, FIRST] = cluster.size, first
-                count, cluster.left = count + 1, NONE
+        count = _add_stayers(index, global_ids, flows, flows[row, HEIR], count)
+        if flows[row, KEY] != key:
+            key = flows[row, KEY]
+            name = index.by_key[probe(index.by_key, key)]
+            if name.code != NONE:
+                at = probe(index.by_id, name.other)
+                count = _add_stayers(index, global_ids, flows, at, count)
     for row in range(moving, count):
         index.by_id[probe(index.by_id, flows[row, OLD])].left = 0
     return count
 
 
-@kernel
-def choose_ids(thread: Thread, flows: Array, table: Array, lacking: Array) -> tuple[int, int]:
-    """Fill in GROUP and NEW, and list the groups that inherit no id.
+@helper
+def _add_stayers(index: Index, global_ids: Array, flows: Array, at: int, count: int) -> int:
+    """Add the flow of the cluster at a place in `by_id`, if there is one and it has none yet."""
+    cluster = index.by_id[at]
+    if cluster.code == NONE or cluster.left == NONE:
+        return count
+    first, v = _UNKNOWN, cluster.head if cluster.size <= cluster.left else NO_VERTEX
+    while v != NO_VERTEX:
+        first = min(first, global_ids[v] if len(global_ids) else v)
+        v = index.member[v].next
+    flows[count, OLD], flows[count, KEY] = cluster.code, cluster.other
+    flows[count, COUNT], flows[count, FIRST], cluster.left = cluster.size, first, NONE
+    return count + 1
 
-    Returns how many those are, and how many more clusters there are than before. Flows that differ
-    only in their shard are added up in the first of them.
-    """
+
+@kernel
+def add_up(thread: Thread, flows: Array, table: Array) -> None:
+    """Flows that differ only in their shard are added up in the first of them."""
     _clear(table)
     for row in range(len(flows)):
-        flows[row, NEW] = flows[row, HEIR] = flows[row, BEST] = NONE
         same = _first_alike(table, flows, row, OLD, KEY)
         if same != row:
             flows[same, COUNT], flows[row, COUNT] = flows[same, COUNT] + flows[row, COUNT], 0
             flows[same, FIRST] = min(flows[same, FIRST], flows[row, FIRST])
+
+
+@kernel
+def choose_ids(thread: Thread, flows: Array, table: Array, lacking: Array) -> tuple[int, int]:
+    """Fill in GROUP and NEW, and list the groups that inherit no id, each as FIRST and its row.
+
+    Returns how many those are, and how many more clusters there are than before.
+    """
     _clear(table)
     gained = count = 0
     for row in range(len(flows)):
+        flows[row, NEW] = flows[row, HEIR] = flows[row, BEST] = NONE
         if flows[row, OLD] != NONE:
             lead = _first_alike(table, flows, row, OLD, OLD)
             gained -= lead == row
@@ -162,7 +180,7 @@ def choose_ids(thread: Thread, flows: Array, table: Array, lacking: Array) -> tu
                 flows[home, BEST], flows[home, NEW] = heir, flows[heir, OLD]
     for row in range(len(flows)):
         if flows[row, GROUP] == row and flows[row, KEY] != NONE:
-            lacking[count] = row
+            lacking[count] = flows[row, FIRST] << _ROW_BITS | row
             gained, count = gained + 1, count + (flows[row, NEW] == NONE)
     return count, gained
 
@@ -172,6 +190,12 @@ def _beats(flows: Array, row: int, other: int, tie: int) -> bool:
     if other == NONE or flows[row, COUNT] > flows[other, COUNT]:
         return True
     return flows[row, COUNT] == flows[other, COUNT] and flows[row, tie] < flows[other, tie]
+
+
+@kernel
+def give_new_ids(thread: Thread, flows: Array, lacking: Array, unused: int) -> None:
+    for number, group in enumerate(lacking):
+        flows[group & (1 << _ROW_BITS) - 1, NEW] = unused + number
 
 
 @kernel

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dyn_dask.parallel.arrays import Array, next_slot, resized, scatter, untouched, wraps_past
+from dyn_dask.parallel.arrays import Array, next_slot, resized, spread, untouched, wraps_past
 from dyn_dask.parallel.intrinsics import AHEAD, prefetch
 from dyn_dask.parallel.jit import helper, kernel, rare_helper
 from dyn_dask.parallel.team import Team, Thread
@@ -62,7 +62,7 @@ class Index(NamedTuple):
 @helper
 def probe(table: Array, code: int) -> int:
     """The entry with this code, or else the vacant one where it belongs."""
-    at = scatter(code, len(table))
+    at = spread(code, len(table))
     while table[at].code != code and table[at].code != NONE:
         at = next_slot(at, len(table))
     return at
@@ -72,7 +72,7 @@ def probe(table: Array, code: int) -> int:
 def _erase(table: Array, hole: int) -> None:
     at = next_slot(hole, len(table))
     while table[at].code != NONE:
-        if wraps_past(scatter(table[at].code, len(table)), hole, at):
+        if wraps_past(spread(table[at].code, len(table)), hole, at):
             table[hole] = table[at]
             hole = at
         at = next_slot(at, len(table))
@@ -135,9 +135,9 @@ def fill(thread: Thread, index: Index, alive: Array, keys: Array, ids: Array, st
     for v in range(start, len(alive)):
         coming, leader = min(v + 4 * AHEAD, len(alive) - 1), index.by_id[largest]
         if keys[coming] != leader.other:
-            prefetch(index.by_key, scatter(keys[coming], len(index.by_key)))
+            prefetch(index.by_key, spread(keys[coming], len(index.by_key)))
             prefetch(
-                index.by_id, scatter(ids[coming] if coming < len(ids) else coming, len(index.by_id))
+                index.by_id, spread(ids[coming] if coming < len(ids) else coming, len(index.by_id))
             )
         if alive[v] and leader.code != NONE and keys[v] == leader.other:
             join(index, v, largest)

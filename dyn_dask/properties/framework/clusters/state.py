@@ -2,15 +2,16 @@
 
 from abc import abstractmethod
 from collections.abc import Callable
-from typing import Any
+from functools import partial
+from typing import Any, cast
 
 import numpy as np
 
 from dyn_dask.parallel.arrays import Array, for_kernels
+from dyn_dask.properties.framework import detours
 from dyn_dask.properties.framework.clusters import flows as kernels, index
 from dyn_dask.properties.framework.clusters.flows import (
     COUNT,
-    FIRST,
     GROUP,
     NEW,
     NO_FLOWS,
@@ -21,10 +22,18 @@ from dyn_dask.properties.framework.clusters.index import MOVES, NONE, Index
 from dyn_dask.properties.framework.homes import lowest_at_home
 from dyn_dask.properties.framework.rows import History, Rows
 from dyn_dask.properties.framework.shares import SavedLayout
-from dyn_dask.properties.framework.state import Fault, State, UpdateBudget, UpdateStats, fault_at
-from dyn_dask.properties.framework.steps import EVERYONE, Steps, all_gather, all_sum
+from dyn_dask.properties.framework.state import (
+    UPDATE,
+    Fault,
+    State,
+    UpdateBudget,
+    UpdateStats,
+    fault_at,
+)
+from dyn_dask.properties.framework.steps import EVERYONE, Steps, all_gather, all_sum, timed
 from dyn_dask.store.base import BaseStore
 from dyn_dask.store.edits import NO_VERTICES
+from dyn_dask.store.store import Store
 
 EVENT_KINDS = np.array(["merged", "split", "created", "removed"], object)
 _NO_IDS = np.zeros(0, np.int64)
@@ -35,6 +44,9 @@ class KeyedState(State):
 
     By default it saves nothing, and finds its clusters anew when it is restored.
     """
+
+    # Whether this method is the one for road networks, if the property has one for each kind.
+    for_roads: bool | None = None
 
     @abstractmethod
     def keys(self, vertices: Array | slice) -> Array:
@@ -60,7 +72,8 @@ class KeyedState(State):
 class Clusters(State):
     def __init__(self, store: BaseStore, make: Callable[[Any], KeyedState], column: str) -> None:
         super().__init__(store)
-        self.inner, self._column = make(store), column
+        self.inner, self._make, self._column = make(store), make, column
+        self._replaced: KeyedState | None = None  # The method that this batch has given up.
         self._index = Index.empty().for_vertices(store.size)
         self._flows, self._saved_ids = NO_FLOWS, _NO_IDS
         # The clusters on all shards, and the lowest id that has never been used.
@@ -80,11 +93,18 @@ class Clusters(State):
         return self.inner.fill_new_ghosts()
 
     def follow(self, budget: UpdateBudget) -> Steps[UpdateStats]:
-        stats = yield from self.inner.follow(budget)
-        store, moved = self.store, self.inner.moved()
-        _, added, removed, _, _ = store.vertex_changes
-        if len(added) or len(removed):
+        store = self.store
+        if store.vertices_change and budget != UPDATE and self._is_outgrown():
+            stats, seconds = yield from timed(store, self._change_method)
+            stats, moved = stats._replace(scratch=seconds), np.arange(store.size, dtype=np.int32)
+        else:
+            stats, moved = (yield from self.inner.follow(budget)), self.inner.moved()
+        if store.vertices_change:
+            _, added, removed, _, _ = store.vertex_changes
             moved = np.concatenate([moved, added, removed], dtype=np.int32)
+        if stats.scratch:  # An update is charged for the ids, and so a recomputation has to be.
+            changed, seconds = yield from timed(store, partial(self._rename, moved))
+            return stats._replace(changed=changed, scratch=stats.scratch + seconds)
         changed = (yield from self._rename(moved)) if len(moved) or store.shards > 1 else 0
         if changed == stats.changed:
             return stats
@@ -97,6 +117,7 @@ class Clusters(State):
         return self.follow(UpdateBudget(may_update=False))
 
     def undo(self) -> None:
+        self.inner = self._replaced or self.inner
         self.inner.undo()
         self.team.alone(index.restore, self._index)
         self._counts = self._counts_before
@@ -185,7 +206,20 @@ class Clusters(State):
         clusters = self._index.by_id.compress(self._index.by_id["code"] != NONE)
         return clusters["code"].copy(), clusters["size"].astype(np.int64)
 
+    def _is_outgrown(self) -> bool:
+        """Whether the graph has become like a road network since it was tracked, or unlike one."""
+        if self.inner.for_roads is None or self.store.shards > 1:
+            return False
+        return self.inner.for_roads != detours.is_road_like(cast(Store, self.store))
+
+    def _change_method(self) -> Steps[UpdateStats]:
+        other = self._make(self.store)
+        yield from other.compute()
+        self.inner, self._replaced = other, self.inner
+        return UpdateStats("recompute", self.store.size, 0, other.rounds)
+
     def _begin_index(self) -> None:
+        self._replaced = None
         self._index.counts[MOVES], self._flows, self._counts_before = 0, NO_FLOWS, self._counts
         if len(self._index.member) != self.store.size:
             self._index = self._index.for_vertices(self.store.size)
@@ -242,12 +276,12 @@ class Clusters(State):
         )
 
     def _choose_ids(self, flows: Array) -> None:
-        lacking, table = np.empty(len(flows), np.int64), np.empty(2 * len(flows), np.int32)
+        lacking, table = np.empty(len(flows), np.int64), np.empty(4 * len(flows), np.int32)
+        if self.store.shards > 1:
+            self.team.alone(kernels.add_up, flows, table)
         new, gained = self.team.alone(kernels.choose_ids, flows, table, lacking)
         count, unused = self._counts
-        if new == 1:
-            flows[lacking[0], NEW] = unused
-        elif new:
-            in_order = lacking[flows[lacking[:new], FIRST].argsort()]
-            flows[in_order, NEW] = np.arange(unused, unused + new)
+        if new:
+            (lacking := lacking[:new]).sort()
+            self.team.alone(kernels.give_new_ids, flows, lacking, unused)
         self._flows, self._counts = flows, (count + gained, unused + new)

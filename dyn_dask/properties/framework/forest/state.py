@@ -24,7 +24,7 @@ from dyn_dask.properties.framework.forest.search import lightest_links
 from dyn_dask.properties.framework.forest.undo import restore_forest
 from dyn_dask.properties.framework.forest.verify import SpanningCertificate
 from dyn_dask.properties.framework.rule import WEIGHT, Rule
-from dyn_dask.properties.framework.state import Fault, State, UpdateBudget, UpdateStats
+from dyn_dask.properties.framework.state import UNTOUCHED, Fault, State, UpdateBudget, UpdateStats
 from dyn_dask.properties.framework.steps import Steps, at_once
 from dyn_dask.store.store import Store
 
@@ -32,6 +32,8 @@ from dyn_dask.store.store import Store
 _SPARE_IDS = 1024
 # Selecting from so many changes is as much work as one of the items by which a team is sized.
 _CHANGES_PER_ITEM = 4
+# Batches of up to so many changes use their lists again, which take longer to make than to fill.
+_FEW = 256
 
 
 class KeyForest(State):
@@ -46,6 +48,7 @@ class KeyForest(State):
         self.swept = False  # Whether this batch's update has passed over the whole graph.
         self._replaced: Forest | None = None  # The forest that this batch's recomputing has left.
         self._shares = np.zeros((self.team.threads, 3), np.int64)
+        self._for_few = np.empty(_FEW, LINK), np.empty(_FEW, LINK)
         self._new_scratch(store.size)
 
     @abstractmethod
@@ -74,20 +77,21 @@ class KeyForest(State):
 
     def update(self, budget: UpdateBudget) -> Steps[UpdateStats | None]:
         store, forest, n = self.store, self.forest, len(self.store.changes.source)
-        keys, new = np.empty(n, LINK), np.empty(n, LINK)
+        keys, new = self._for_few if n <= _FEW else (np.empty(n, LINK), np.empty(n, LINK))
         args = forest, self.rule, store.changes, keys, new, self._shares
-        counts = self.team.run(n // _CHANGES_PER_ITEM, split.select, *args)
-        keys, new = keys[: counts[0]], new[: counts[1]]
-        selected = len(keys) + len(new)
+        key_count, new_count = self.team.run(n // _CHANGES_PER_ITEM, split.select, *args)
+        if (selected := key_count + new_count) == 0:
+            return UNTOUCHED
         if selected > budget.most_selected:
             return None
-        if len(new):
+        keys, new = keys[:key_count], new[:new_count]
+        if new_count:
             self._join(new)
-        if selected and not (yield from self._repair(keys, new, budget.most_affected)):
+        if not (yield from self._repair(keys, new, budget.most_affected)):
             return None
-        affected = min(int(forest.counts[JOURNALLED]) + self.visited, store.size)
+        affected = min(forest.counts.item(JOURNALLED) + self.visited, store.size)
         changed = self._count_changes()
-        return UpdateStats("update", affected, changed, self.rounds, selected, swept=self.swept)
+        return UpdateStats("update", affected, changed, self.rounds, selected, 0.0, self.swept)
 
     def recompute(self) -> Steps[UpdateStats]:
         forest = Forest.of_singletons(self.team, len(self.forest.node), self.weighted)
