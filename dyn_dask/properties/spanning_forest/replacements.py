@@ -44,6 +44,8 @@ _WAY = np.dtype(
 # edges it has read; those edges and the next vertex's; and the length of its heap.
 _SIDE = np.dtype([("level", "f8"), *((name, "i8") for name in ("found", "done", "read", "ways"))])
 
+_AHEAD = 2
+
 
 class Race(NamedTuple):
     """Room for the two sides of a search. Side 0 is that of the lost edge's lower end."""
@@ -102,6 +104,7 @@ def _race(forest: Forest, rule: Array, graph: Topology, child: int, race: Race) 
         ended = ended or best.weight <= max(sides[0].level, sides[1].level)
         if not ended:
             sides[own].read += 1 + degree(graph, _found(race, own, sides[own].done))
+            _prefetch_edges(forest, graph, race, own)
     if ended and best.weight < np.inf:
         _raise_heights(forest, child, best.weight)
         remember(forest, child)
@@ -120,6 +123,18 @@ def _race(forest: Forest, rule: Array, graph: Topology, child: int, race: Race) 
 @helper
 def _found(race: Race, own: int, i: int) -> int:
     return race.search.found[len(race.search.found) - 1 - i if own else i]
+
+
+@helper
+def _prefetch_edges(forest: Forest, graph: Topology, race: Race, own: int) -> None:
+    """Those of a vertex that one side will soon read."""
+    side = race.sides[own]
+    v = _found(race, own, min(side.done + _AHEAD, side.found - 1))
+    prefetch(forest.node, forest.node[v].child)
+    prefetch(graph.outgoing.neighbor, graph.outgoing.block[v].start)
+    prefetch(graph.outgoing.weight, graph.outgoing.block[v].start)
+    prefetch(graph.incoming.neighbor, graph.incoming.block[v].start)
+    prefetch(graph.incoming.weight, graph.incoming.block[v].start)
 
 
 @helper
@@ -149,7 +164,7 @@ def _read_next(forest: Forest, rule: Array, graph: Topology, race: Race, own: in
         if w != NO_VERTEX and not taken[w]:
             if nodes[lower].weight <= side.level:
                 _reach(graph, race, own, w)
-            else:
+            elif nodes[lower].weight < race.best[0].weight:
                 side.ways = _push(heap, side.ways, nodes[lower].weight, True, v, w, False)
         w = lower = following
         following = NO_VERTEX if w == NO_VERTEX else nodes[w].next
