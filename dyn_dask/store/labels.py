@@ -77,7 +77,7 @@ class IntegerLabels:
     def _built(self, label: Array, ids: Array) -> HashTable:
         count, greatest = _survey(label, ids, (self._span or DIRECT_SPAN) * len(ids))
         span = greatest * 5 // 4 + 1 if 2 * count > len(ids) else 0
-        hashed = len(ids) - _survey(label, ids, span)[0]
+        hashed = 0 if count == len(ids) else len(ids) - _survey(label, ids, span)[0]
         # The second term spaces rebuilds out, so that their cost is amortised over new vertices.
         entries = 2 * hashed + len(ids) // 8 + 16
         direct, probed = (np.full(n, NO_VERTEX, np.int32) for n in (span, entries))

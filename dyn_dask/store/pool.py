@@ -59,7 +59,7 @@ class Adjacency(NamedTuple):
     def with_room_for(cls, degrees: Array, spare: int = 0) -> "Adjacency":
         """Empty blocks that fit `degrees` and one edge more, and at least `spare` slots besides."""
         block = grown(np.zeros(0, BLOCK), len(degrees))
-        top = _lay_out(np.ascontiguousarray(degrees, np.int64), block, 0)
+        top = _lay_out(np.ascontiguousarray(degrees, np.int32), block, 0)
         pool = cls.empty(_with_headroom(top) + spare)._replace(block=block)
         pool.allocator["top"] = top
         return pool
@@ -71,7 +71,7 @@ class Adjacency(NamedTuple):
 
     def lay_out(self, degrees: Array) -> None:
         """Give each vertex an empty block at the top, as `with_room_for` does."""
-        top = _lay_out(np.ascontiguousarray(degrees, np.int64), self.block, self.top)
+        top = _lay_out(np.ascontiguousarray(degrees, np.int32), self.block, self.top)
         if top > len(self.neighbor):
             raise MemoryError
         self.allocator["top"] = top

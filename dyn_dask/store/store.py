@@ -70,7 +70,7 @@ class Store(BaseStore):
         self.signed = self.weighted and bool(edges.weight.min(initial=0) < 0)
 
         def pool(*columns: Array) -> Adjacency:
-            degrees = grown(np.zeros(0, np.int64), size)  # A thread's heap would keep the memory.
+            degrees = grown(np.zeros(0, np.int32), size)  # A thread's heap would keep the memory.
             for ends in columns:
                 loading.count_ends(ends, degrees)
             if ids is not None:
@@ -89,7 +89,8 @@ class Store(BaseStore):
         if clash[0] >= 0:
             ends = self.to_global(np.array(divmod(int(clash[0]), 1 << 32))).tolist()
             raise DuplicateEdgeError(*(ends if directed else sorted(ends)))
-        if outgoing.block["degree"].sum() < 0.8 * len(edges.source) * (2 - directed) / self.shards:
+        dealt = len(edges.source) * (2 - directed) / self.shards
+        if duplicates != loading.DISTINCT and outgoing.block["degree"].sum() < 0.8 * dealt:
             self._repack(spare=0)  # The blocks were sized with room for the duplicates.
 
     @classmethod

@@ -72,10 +72,11 @@ class Vertices:
         _check_count(len(labels))
         self._team = team
         self.alive = grown(np.zeros(0, np.bool_), len(labels), True if alive is None else alive)
-        self._table = label_table(labels, team, np.flatnonzero(self.alive).astype(np.int32))
+        ids = None if alive is None else np.flatnonzero(self.alive).astype(np.int32)
+        self._table = label_table(labels, team, ids)
         # The ids from `_unused` on have never been used, and the other free ones are in a heap.
         # An interrupt may leave an id there twice.
-        self._free: list[int] = np.flatnonzero(~self.alive).tolist()
+        self._free: list[int] = [] if alive is None else np.flatnonzero(~self.alive).tolist()
         self._unused = len(labels)
         self._journal: _VertexJournal | None = None
         self.no_changes = VertexChanges(len(labels))  # Stands for all batches that have none.
