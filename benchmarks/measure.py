@@ -6,6 +6,7 @@ import threading
 import time
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from statistics import median
 from typing import Any, NamedTuple
 
@@ -22,12 +23,15 @@ SIZES = (1, *BATCH_SIZES)
 # changes or take this many seconds.
 _FEWEST, _MOST, _CHANGES, _SECONDS = 11, 501, 2_000_000, 1.0
 _WARM_UP = 3
+# A shared machine changes its speed within seconds, so the product and its yardstick take turns.
+_TURNS = 5
 
 
 class Timings(NamedTuple):
     batches: dict[int, list[float]]  # The seconds of each batch, by its size.
     scratch: float
     bytes_per_edge: float
+    yardstick: float = np.nan
 
     def median(self, size: int) -> float:
         return median(self.batches[size])
@@ -78,6 +82,21 @@ def time_yardstick(name: str, stream: Stream) -> float:
     return median_seconds(ENTRIES[name].yardstick, Problem.of(stream), repeats=3)
 
 
+_prepared: list[Callable[[], object]] = []  # In the yardstick's process.
+
+
+def _prepare_yardstick(name: str, stream: Stream) -> None:
+    _prepared.append(partial(ENTRIES[name].yardstick, Problem.of(stream)))
+    _prepared[0]()
+
+
+def _time_prepared() -> float:
+    samples: list[float] = []
+    while sum(samples) < _SECONDS / 20:
+        samples.append(seconds_of(_prepared[0]))
+    return median(samples)
+
+
 def warm_up(names: Iterable[str], directed: bool, **place: Any) -> None:
     """Load the kernels, so that neither time nor memory is charged for them."""
     with dyn.Graph.from_edges([0], [1], directed=directed, **place) as tiny:
@@ -99,12 +118,13 @@ def time_batch(graph: dyn.Graph, changes: Sequence[Any], strategy: str = "auto")
     return time.perf_counter() - started
 
 
-def time_batches(graph: dyn.Graph, stream: Stream, size: int) -> list[float]:
+def time_batches(graph: dyn.Graph, stream: Stream, size: int, turns: int = 1) -> list[float]:
+    """One of so many turns takes that share of the samples."""
     for _ in range(_WARM_UP):
         time_batch(graph, stream.advance(size))
     samples: list[float] = []
-    while len(samples) < _FEWEST or (
-        len(samples) < min(_MOST, _CHANGES // size) and sum(samples) < _SECONDS
+    while turns * len(samples) < _FEWEST or (
+        turns * len(samples) < min(_MOST, _CHANGES // size) and turns * sum(samples) < _SECONDS
     ):
         samples.append(time_batch(graph, stream.advance(size)))
     return samples
@@ -129,18 +149,34 @@ def check(graph: dyn.Graph, stream: Stream) -> None:
 
 
 def time_product(
-    name: str | None, stream: Stream, sizes: Iterable[int] = SIZES, **place: Any
+    name: str | None,
+    stream: Stream,
+    sizes: Iterable[int] = SIZES,
+    yardstick: str | None = None,
+    **place: Any,
 ) -> Timings:
-    """Time one property, or the store alone, and then check the result."""
+    """Time one property, or the store alone, and then check the result.
+
+    The `yardstick` of some property is timed before each turn, in a process of its own.
+    """
     names = [name] if name else []
     warm_up(names, stream.directed, **place)
     before = resident_bytes()
     graph = loaded(stream, names, **place)
     bytes_per_edge = (resident_bytes() - before) / graph.num_edges
-    scratch = time_scratch(graph, lambda: ENTRIES[name].make(stream.source)) if name else np.nan
-    batches = {b: time_batches(graph, stream, b) for b in sizes if b <= stream.largest_batch}
+    batches: dict[int, list[float]] = {b: [] for b in sizes if b <= stream.largest_batch}
+    scratch, theirs, turns = [], [], _TURNS if yardstick else 1
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as peer:
+        if yardstick:
+            peer.submit(_prepare_yardstick, yardstick, stream).result()
+        for _ in range(turns):
+            theirs.append(peer.submit(_time_prepared).result() if yardstick else np.nan)
+            make = name and partial(ENTRIES[name].make, stream.source)
+            scratch.append(time_scratch(graph, make) if make else np.nan)
+            for size, samples in batches.items():
+                samples += time_batches(graph, stream, size, turns)
     if stream.labels is None:
         check(graph, stream)
     else:
         graph.verify()
-    return Timings(batches, scratch, bytes_per_edge)
+    return Timings(batches, median(scratch), bytes_per_edge, median(theirs))

@@ -4,7 +4,6 @@ import functools
 from dataclasses import dataclass
 from pathlib import Path
 
-from benchmarks.measure import in_own_process, time_yardstick
 from benchmarks.workloads import Stream, stream_of
 
 STANDARD_SCALE = 20
@@ -30,13 +29,5 @@ class Plan:
     def names(self, stream: Stream) -> list[str]:
         return [name for name in self.track if stream.directed or name != "scc"]
 
-    def yardstick(self, name: str) -> float:
-        return _yardstick(name, self.workload, self.scale)
-
 
 _stream = functools.lru_cache(2)(stream_of)
-
-
-@functools.cache
-def _yardstick(name: str, workload: str, scale: int) -> float:
-    return in_own_process(time_yardstick, name, _stream(workload, scale))

@@ -46,18 +46,30 @@ def sheets(plan: Plan) -> Iterator[Sheet]:
 Figures = Iterator[tuple[str, float | Goal]]
 
 
-def _median(name: str | None, stream: Stream, size: int, threads: int | None) -> float:
-    size = min(size, stream.largest_batch)
-    return in_own_process(time_product, name, stream, [size], threads=threads).median(size)
-
-
 def _store(plan: Plan) -> Figures:
-    plain, hubs = (_median(None, plan.stream(w), _LARGE, plan.threads) for w in (None, "hubs"))
+    size = min(_LARGE, plan.stream().largest_batch)
+    timings = in_own_process(
+        time_product, None, plan.stream(), [size], "sssp", threads=plan.threads
+    )
     yield (
         "store alone, b = 100,000: times faster than `dijkstra`",
-        Goal(plan.yardstick("sssp") / plain, 100),
+        Goal(timings.yardstick / timings.median(size), 100),
     )
-    yield "the same with hubs: times that time", Goal(hubs / plain, 1.5, at_most=True)
+    streams = plan.stream(), plan.stream("hubs")
+    plain, hubs = in_own_process(_stores_in_turns, streams, plan.threads)
+    yield (
+        "store time on the hub graph, relative to the standard graph",
+        Goal(hubs / plain, 1.5, at_most=True),
+    )
+
+
+def _stores_in_turns(streams: tuple[Stream, ...], threads: int | None) -> list[float]:
+    pairs = [(loaded(stream, threads=threads), stream) for stream in streams]
+    size = min(_LARGE, *(stream.largest_batch for stream in streams))
+    samples = [[time_batch(g, stream.advance(size)) for g, stream in pairs] for _ in range(25)]
+    for graph, stream in pairs:
+        check(graph, stream)
+    return np.median(samples, axis=0).tolist()
 
 
 def _threads(plan: Plan) -> Figures:
@@ -77,10 +89,12 @@ def _on_one_thread_and_two(stream: Stream) -> list[float]:
 
 
 def _growth(plan: Plan) -> Figures:
-    timings = in_own_process(time_product, "sssp", plan.stream(), [1, 1000], threads=plan.threads)
+    timings = in_own_process(
+        time_product, "sssp", plan.stream(), [1, 1000], "sssp", threads=plan.threads
+    )
     yield (
         "`sssp`, one change: times faster than `dijkstra`",
-        Goal(plan.yardstick("sssp") / timings.median(1), 35_000),
+        Goal(timings.yardstick / timings.median(1), 35_000),
     )
     large = in_own_process(_on_large_graph, plan)
     yield (

@@ -9,12 +9,7 @@ import numpy as np
 
 import dyn_dask as dyn
 from benchmarks.entries import Problem, dijkstra
-from benchmarks.measure import (
-    in_own_process,
-    loaded,
-    time_product,
-    time_yardstick,
-)
+from benchmarks.measure import in_own_process, loaded, time_product
 from benchmarks.plan import Plan
 from benchmarks.roads import Closures, network
 from benchmarks.sections.speed import milliseconds
@@ -42,8 +37,8 @@ def sheets(plan: Plan) -> Iterator[Sheet]:
         stream = Closures(edges, directed, whole_streets=name in ("cc", "mst"))
         if name not in plan.names(stream):
             continue
-        yardstick = in_own_process(time_yardstick, name, stream)
-        timings = in_own_process(time_product, name, stream, sizes, threads=plan.threads)
+        timings = in_own_process(time_product, name, stream, sizes, name, threads=plan.threads)
+        yardstick = timings.yardstick
         seconds = {size: mean(samples) for size, samples in timings.batches.items()}
         faster[name, "yardstick, ms"] = yardstick * 1e3
         for at, (column, taken) in enumerate((seconds | {"from scratch": timings.scratch}).items()):

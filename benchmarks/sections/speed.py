@@ -16,10 +16,9 @@ def sheets(plan: Plan) -> Iterator[Sheet]:
     faster = Sheet(f"Times faster than the yardstick, {plan.workload}", axis=axis)
     spent = Sheet(f"Milliseconds, median / mean / 99th percentile, {plan.workload}")
     for name in plan.names(stream):
-        yardstick = plan.yardstick(name)
-        timings = in_own_process(time_product, name, stream, threads=plan.threads)
+        timings = in_own_process(time_product, name, stream, yardstick=name, threads=plan.threads)
         targets = dict(zip((*BATCH_SIZES, "from scratch"), ENTRIES[name].targets, strict=True))
-        for column, cell in ratios(yardstick, timings).items():
+        for column, cell in ratios(timings).items():
             has_target = plan.has_targets and column in targets
             faster[name, column] = Goal(cell, targets[column]) if has_target else cell
         for size, seconds in timings.batches.items():
@@ -36,7 +35,8 @@ def milliseconds(seconds: list[float]) -> tuple[float, float, float]:
     return median, float(np.mean(seconds)) * 1e3, slow
 
 
-def ratios(yardstick: float, timings: Timings) -> dict[Any, float]:
+def ratios(timings: Timings) -> dict[Any, float]:
+    yardstick = timings.yardstick
     batches = {size: yardstick / timings.median(size) for size in timings.batches}
     return {
         "yardstick, ms": yardstick * 1e3,

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from benchmarks.measure import in_own_process, time_product, time_yardstick
+from benchmarks.measure import in_own_process, time_product
 from benchmarks.plan import Plan
 from benchmarks.sections.speed import ratios
 from benchmarks.sheet import Sheet
@@ -13,7 +13,8 @@ def sheets(plan: Plan) -> Iterator[Sheet]:
         stream = plan.stream(workload)
         sheet = Sheet(f"Times faster than the yardstick, {workload}", axis="changes per batch")
         for name in plan.names(stream):
-            yardstick = in_own_process(time_yardstick, name, stream)
-            timings = in_own_process(time_product, name, stream, threads=plan.threads)
-            sheet.rows[name] = ratios(yardstick, timings)
+            timings = in_own_process(
+                time_product, name, stream, yardstick=name, threads=plan.threads
+            )
+            sheet.rows[name] = ratios(timings)
         yield sheet
