@@ -68,7 +68,7 @@ def warm_up(prop: Property, make_graph: MakeGraph, config: ExecutionConfig) -> N
 def _change(graph: Any, prop: Any, edges: EdgeList) -> None:
     source, target, weight = edges
     batches = (
-        Batch(delete=(source[:1], target[:1])),
+        Batch(insert=([0], [-1], 1.0), delete=(source[:1], target[:1])),
         Batch(delete=(source[::2], target[::2]), remove_vertices=[1]),
         Batch(insert=(source[::2], target[::2], weight[::2] + 1)),
         Batch(insert=(source, target + graph.num_vertices, weight)),

@@ -16,6 +16,7 @@ from dyn_dask.errors import InputError, note
 from dyn_dask.formats.writing import write_table
 from dyn_dask.report import counted
 from dyn_dask.store.batch import Batch
+from dyn_dask.store.table_batches import concatenated
 
 # The effects that rank a scenario, in the order in which they count.
 _HARMS = (
@@ -48,7 +49,7 @@ def read_scenarios(files: ChangeFiles) -> list[tuple[str, Batch]]:
                 continue
             for name, rows in pd.Series(keys).groupby(keys, sort=False).indices.items():
                 groups.setdefault(str(name), []).append(batch._part(np.asarray(rows)))
-    scenarios = alone + [(name, Batch._concatenated(parts)) for name, parts in groups.items()]
+    scenarios = alone + [(name, concatenated(parts)) for name, parts in groups.items()]
     if not scenarios:
         raise InputError(f"{files.path} has no scenario; give a change in each row")
     return scenarios

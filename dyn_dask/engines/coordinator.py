@@ -27,6 +27,7 @@ from dyn_dask.properties.framework.state import RECOMPUTE, UPDATE
 from dyn_dask.report import PropertyReport, Report
 from dyn_dask.store.batch import Batch
 from dyn_dask.store.loading import DUPLICATE_RULES
+from dyn_dask.store.table_batches import oriented
 from dyn_dask.store.vertices import Vertices
 
 STRATEGIES = ("auto", "update", "recompute")
@@ -142,8 +143,7 @@ class Coordinator(ShardQueries):
 
     def adapted(self, batch: Batch) -> Batch:
         """A batch with this graph's type of ids, and with its directions worked out."""
-        batch = self.vertices.typed(batch)
-        return batch if batch._origin is None else batch._oriented(self.directed)
+        return oriented(self.vertices.typed(batch), self.directed)
 
     def admitted(self, batch: Batch) -> Batch:
         """`adapted`, unless the graph or one of its properties refuses something in the batch."""

@@ -64,12 +64,12 @@ def untouched(length: int, dtype: DTypeLike) -> Array:
 
 
 def _zeros(used: int, dtype: np.dtype[Any]) -> Array:
-    """With headroom. What is `used` gets huge pages, wherever it fills a third of one.
+    """With headroom. What is `used` gets huge pages, wherever it fills half of one.
 
     So much takes longer to touch in small pages. Linux aligns a mapping of whole huge pages.
     """
     length = int(used * HEADROOM) + 16
-    size, huge = length * dtype.itemsize, used * dtype.itemsize + 2 * HUGE_PAGE // 3
+    size, huge = length * dtype.itemsize, used * dtype.itemsize + HUGE_PAGE // 2
     if huge < HUGE_PAGE or dtype.hasobject:  # NumPy frees objects only in memory of its own.
         return np.zeros(length, dtype)
     return _mapped(length, dtype, size + -size % HUGE_PAGE, huge - huge % HUGE_PAGE)

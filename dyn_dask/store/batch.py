@@ -12,7 +12,6 @@ from dyn_dask.report import counted
 from dyn_dask.store.columns import (
     SEQUENCES,
     Column,
-    as_text,
     check_encodable,
     check_finite,
     check_one_type,
@@ -21,7 +20,7 @@ from dyn_dask.store.columns import (
     is_text,
     label_column,
 )
-from dyn_dask.store.edits import ABSENT, ONE_WAY, TWO_WAY, UNSTATED
+from dyn_dask.store.edits import ABSENT
 
 EVENT_KINDS = ("insertion", "deletion", "vertex addition", "vertex removal")
 # Positions within a batch are int32, and so are those of both ends of its edges.
@@ -222,48 +221,6 @@ class Batch:
             weightless[self._weightless] = True
         weightless = None if weightless is None else np.asarray(weightless)[events]
         return self._of(ends, self._weight[events].copy(), on_vertex, origin, weightless)
-
-    @classmethod
-    def _concatenated(cls, parts: list[Self]) -> Self:
-        """Batches that were read from one table, as one."""
-        if len(parts) == 1:
-            return parts[0]
-        text = any(is_text(part._ends) for part in parts)
-        ends = [(as_text(p._ends) if text else p._ends).reshape(2, -1) for p in parts]
-
-        def column(arrays: Iterable[Any], fill: Any) -> Array:
-            pairs = zip(arrays, parts, strict=True)
-            return np.concatenate([np.full(len(p), fill) if a is None else a for a, p in pairs])
-
-        origins = [part._origin for part in parts if part._origin]
-        names, numbers, reopens, directions, text_ids = zip(*origins, strict=True)
-        stated = any(direction is not None for direction in directions)
-        direction = column(directions, np.int8(UNSTATED)) if stated else None
-        origin = TableRows(names[0], column(numbers, 0), column(reopens, 0), direction, text_ids[0])
-        on_vertex, weightless = (
-            column((getattr(part, name) for part in parts), False)
-            for name in ("_on_vertex", "_weightless")
-        )
-        weight = np.concatenate([part._weight for part in parts])
-        return cls._of(np.concatenate(ends, axis=1).ravel(), weight, on_vertex, origin, weightless)
-
-    def _oriented(self, directed: bool) -> Self:
-        """The batch as a graph takes it. On a directed graph, a two-way row is two events."""
-        if self._origin is None or (direction := self._origin.direction) is None:
-            return self
-        source, target = self._ends.reshape(2, -1)
-        two_way = (direction == TWO_WAY) & (source != target) & directed
-        if not directed and len(one_way := np.flatnonzero(direction == ONE_WAY)):
-            note(
-                f"{self._describe(one_way[0])} is one-way, but changes both ways since the graph "
-                "is undirected; read the graph as directed, or give columns= (--change-columns): "
-                "directed=_"
-            )
-        batch = self._part(np.repeat(np.arange(len(self)), 1 + two_way))
-        ends, reverse = batch._ends.reshape(2, -1), np.cumsum(1 + two_way)[two_way] - 1
-        ends[:, reverse] = ends[::-1, reverse]
-        batch._origin = batch._origin and batch._origin._replace(direction=None)
-        return batch
 
     def _has_weights(self) -> bool:
         """Whether an edge is given a weight other than 1."""

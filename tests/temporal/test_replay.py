@@ -100,7 +100,10 @@ def test_a_property_can_be_used_again_after_a_failure():
         ({"properties": [dyn.Components]}, "replay takes properties"),
         ({"properties": [dyn.Components(), dyn.Components()]}, "give a dict"),
         ({"properties": dyn.ShortestPaths(99)}, "source 99"),
-        ({"properties": dyn.Nearest(["1"])}, "mixes integer and string"),
+        (
+            {"properties": dyn.Nearest(["1"])},
+            "sources has '1', but the log's vertices are integers",
+        ),
         ({"strategy": "fast"}, "strategy is"),
         ({"callback": 3}, "give a function"),
         ({"callback": lambda stop, graph: 3}, "returned 3"),

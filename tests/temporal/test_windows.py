@@ -57,7 +57,7 @@ def test_a_window_on_some_vertices():
     assert log.window(3, 3).num_vertices == log.window(vertices=[]).num_vertices == 0
     assert log.window(-(10**30), np.inf).num_edges == 4
     assert dyn.TemporalGraph.from_edges([1], [2], [0.5]).window(0, 10**400).num_edges == 1
-    with pytest.raises(dyn.InputError, match="mixes integer and string"):
+    with pytest.raises(dyn.InputError, match="has '1', but the log's vertices are integers"):
         log.window(vertices=["1"])
     with pytest.raises(dyn.InputError, match="start 3 is after stop 2"):
         log.window(3, 2)

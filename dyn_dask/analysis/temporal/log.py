@@ -36,6 +36,7 @@ from dyn_dask.store.columns import (
     check_finite,
     check_one_type,
     edge_columns,
+    is_text,
     label_column,
 )
 from dyn_dask.store.edits import NO_EDGES, NO_VERTEX, Edges, concatenate, take
@@ -261,7 +262,16 @@ class ContactLog:
     def _ids_of(self, vertices: Column, what: str) -> Array:
         """The ids of those that have a contact."""
         labels = label_column(vertices, what)
-        check_one_type((self._vertices.label, labels), f"{what}, with the graph,")
+        if (
+            len(labels)
+            and self._vertices.count
+            and is_text(labels) != is_text(self._vertices.label)
+        ):
+            kind = "integers" if is_text(labels) else "strings"
+            raise InputError(
+                f"{what} has {labels[:1].tolist()[0]!r}, but the log's vertices are {kind}; "
+                "convert them"
+            )
         ids = self._vertices.find(labels)
         return ids[ids != NO_VERTEX]
 

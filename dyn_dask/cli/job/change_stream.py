@@ -18,6 +18,7 @@ from dyn_dask.formats.files import File, in_alphabetical_order
 from dyn_dask.formats.following import Follower, GrowingFile
 from dyn_dask.formats.text.decoding import BadRow
 from dyn_dask.store.batch import Batch
+from dyn_dask.store.table_batches import concatenated
 
 ALPHABETICAL = (
     "this state folder was begun with its files in alphabetical order, part.10 before part.2, and "
@@ -246,7 +247,7 @@ class ChangeStream:
         sound = [part for part in sound if len(part)]
         share = group.progress()
         return Step(
-            Batch._concatenated(sound) if sound else None,
+            concatenated(sound) if sound else None,
             None if share is None else (start.flag + share) / len(self._groups),
             self.cursor(),
             self._offset if group.request.key else None,

@@ -18,6 +18,7 @@ from dyn_dask.parallel.team import Team, Thread
 from dyn_dask.properties.framework.ghosts import send_to_owners
 from dyn_dask.properties.framework.steps import Steps, all_sum, together
 from dyn_dask.properties.strong_components.giant import GIANT
+from dyn_dask.properties.strong_components.pivot import GIANT_KEY
 from dyn_dask.store.adjacency import neighbors
 from dyn_dask.store.edits import NO_VERTICES, NetChanges
 from dyn_dask.store.kernels import Topology, owns
@@ -134,7 +135,8 @@ def _seed(
         prefetch(label, changes.target[coming])
         u, v = changes.source[i], changes.target[i]
         if label[u] == label[v]:
-            if np.isnan(changes.new[i]) and (certificate[v].down == u or certificate[u].up == v):
+            may_break = np.isnan(changes.new[i]) & (label[u] != GIANT_KEY)
+            if may_break and (certificate[v].down == u or certificate[u].up == v):
                 _add(searches.broken, v)
         elif np.isnan(changes.old[i]) and zone[u] == zone[v] != GIANT:
             dead_end = owns(graph, v) and graph.outgoing.block[v].degree == 0

@@ -86,6 +86,8 @@ def take_out_movers(
         prefetch(index.member, near.next)
         prefetch(index.member, near.previous)
         prefetch(index.by_id, spread(near.id, len(index.by_id)))
+        cluster = index.by_id[spread(index.member[ahead(vertices, i, 4)].id, len(index.by_id))]
+        prefetch(index.by_key, spread(cluster.other, len(index.by_key)))
         member, key = index.member[v], keys[i] if alive[v] else NONE
         at = place_of(index, member.id, at)
         former = NONE if member.id == NONE else index.by_id[at].other
