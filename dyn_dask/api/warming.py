@@ -2,11 +2,13 @@
 
 The way to compile a kernel for the right types is to run it. So a copy of the property follows some
 small graphs through batches that between them take every path. A note beside the cached kernels
-says that this has been done.
+says that this has been done. It also lists the kernels that the batches ran, and a later process
+loads those at once, since reading one from the disk takes as long as hundreds of small batches.
 """
 
 import contextlib
 import os
+import pickle
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -17,6 +19,7 @@ from dyn_dask import synthetic
 from dyn_dask.engines.coordinator import Coordinator
 from dyn_dask.engines.execution import ExecutionConfig
 from dyn_dask.engines.shard import Shard
+from dyn_dask.parallel.jit import KernelUse, load_kernels, recording
 from dyn_dask.parallel.kernel_cache import note_file
 from dyn_dask.properties.framework.property import Property
 from dyn_dask.store.batch import Batch
@@ -26,7 +29,9 @@ from dyn_dask.synthetic import EdgeList
 # `Graph._of`, which this module may not import.
 MakeGraph = Callable[[list[LabelledEdges], bool, str, ExecutionConfig], Any]
 
-_warm: set[tuple[type, str, tuple[str, ...]]] = set()
+# A graph of fewer edges may be a short script's, for which a quick start matters more.
+_PRELOAD_FROM = 1000
+_warm: set[tuple[type, str, tuple[str, ...], bool]] = set()
 
 
 def warm_up_once(prop: Property, core: Coordinator, make_graph: MakeGraph) -> None:
@@ -38,9 +43,10 @@ def warm_up_once(prop: Property, core: Coordinator, make_graph: MakeGraph) -> No
         return
     with contextlib.suppress(Exception):
         workers, subject = core.engine.workers(), _subject(prop, core.config)
-        if (key := (type(prop), subject.variant, workers)) not in _warm:
+        preload = core.num_edges >= _PRELOAD_FROM
+        if (key := (type(prop), subject.variant, workers, preload)) not in _warm:
             with core.reading():
-                noted = all(core.engine.each(_is_noted, subject))
+                noted = all(core.engine.each(_follow_note, subject, preload))
             if not noted:
                 warm_up(prop, make_graph, core.config._replace(workers=workers))
             _warm.add(key)
@@ -55,14 +61,18 @@ def warm_up(prop: Property, make_graph: MakeGraph, config: ExecutionConfig) -> N
     graphs = [(synthetic.rmat(6), True), (synthetic.rmat(6), False), (streets, False)]
     if config.client is None or len(config.workers) == 1:  # Only a lone shard has road methods.
         graphs.append((streets, True))
+    used: dict[KernelUse, None] = {}
     for edges, with_fallbacks in (*graphs, (sparse, False)):
         with make_graph([labelled_edges("warm-up", *edges, [0])], True, "min", config) as graph:
             if with_fallbacks:
                 graph._core.engine.each(_prefer_fallbacks)
-            graph._core.track(twin := prop._for_warm_up(), prop.name)
-            _change(graph, twin, edges)
+            with recording(used):
+                graph._core.track(twin := prop._for_warm_up(), prop.name)
+                _change(graph, twin, edges)
+            _ask(graph, twin)
             if edges is sparse:
-                graph._core.engine.each(_leave_note, _subject(prop, config))
+                listed = list(used) if config.client is None else []
+                graph._core.engine.each(_leave_note, _subject(prop, config), listed)
 
 
 def _change(graph: Any, prop: Any, edges: EdgeList) -> None:
@@ -78,6 +88,9 @@ def _change(graph: Any, prop: Any, edges: EdgeList) -> None:
             with graph.what_if(batch, strategy=strategy):
                 graph._core.changed_rows(prop.name), prop._effect(True)
         graph.apply(batch, strategy="update")
+
+
+def _ask(graph: Any, prop: Any) -> None:
     if prop._has_events():
         prop.members(prop.of(0))
     if hasattr(prop, "path"):
@@ -106,14 +119,23 @@ def _note(shard: Shard, subject: _Subject) -> Path | None:
     return note_file(subject.module, f"{subject.variant} {shard.store.shards > 1}")
 
 
-def _is_noted(shard: Shard, subject: _Subject) -> bool:
-    return (note := _note(shard, subject)) is not None and note.exists()
+def _follow_note(shard: Shard, subject: _Subject, preload: bool) -> bool:
+    """Whether there is a sound note. With `preload`, the kernels that it lists are loaded."""
+    if (note := _note(shard, subject)) is None:
+        return False
+    if not preload:
+        return note.exists()
+    try:
+        load_kernels(pickle.loads(note.read_bytes()))  # The kernels beside it are pickles too.
+    except Exception:
+        return False
+    return True
 
 
-def _leave_note(shard: Shard, subject: _Subject) -> None:
+def _leave_note(shard: Shard, subject: _Subject, used: list[KernelUse]) -> None:
     if note := _note(shard, subject):
         with contextlib.suppress(OSError):
-            note.touch()
+            note.write_bytes(pickle.dumps(used))
 
 
 def _prefer_fallbacks(shard: Shard) -> None:

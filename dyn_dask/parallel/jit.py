@@ -10,9 +10,10 @@ for threads to fight over.
 """
 
 import contextlib
+import importlib
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any, TypeVar, cast
 
 import numba
@@ -85,6 +86,8 @@ class EntryPoints(dict[Callable[..., Any], Callable[..., Any]]):
             _entries[key] = known.entry_point if known else kernel.compile(_signature(args))
             _compiling.seconds += time.perf_counter() - started
         entry = _entries[key]
+        for used in _recordings:
+            used[kernel.__module__, kernel.__name__, _signature(args)] = None
         signature = _signature(args) if numba.config.BOUNDSCHECK else None
 
         def checked(*args: Any) -> Any:
@@ -98,6 +101,25 @@ class EntryPoints(dict[Callable[..., Any], Callable[..., Any]]):
 
 _entries: dict[Any, Callable[..., Any]] = {}  # Of all teams. numba is slow to hash a signature.
 _signatures: dict[Any, tuple[Any, ...]] = {}
+# A kernel's module and name, and the types that it was given.
+KernelUse = tuple[str, str, tuple[Any, ...]]
+_recordings: list[dict[KernelUse, None]] = []
+
+
+@contextlib.contextmanager
+def recording(used: dict[KernelUse, None]) -> Iterator[None]:
+    """Add to `used` each kernel that some team runs for the first time."""
+    try:
+        _recordings.append(used)
+        yield
+    finally:
+        _recordings[:] = [other for other in _recordings if other is not used]
+
+
+def load_kernels(used: Iterable[KernelUse]) -> None:
+    for module, name, signature in used:
+        if module.startswith("dyn_dask."):
+            getattr(importlib.import_module(module), name).compile(signature)
 
 
 def _signature(args: tuple[Any, ...]) -> tuple[Any, ...]:

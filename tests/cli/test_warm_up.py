@@ -1,6 +1,7 @@
 """After `warm-up` or `track`, nothing compiles."""
 
 import os
+import pickle
 import subprocess
 import sys
 from pathlib import Path
@@ -9,6 +10,7 @@ import pytest
 from numba.core.dispatcher import Dispatcher
 
 import dyn_dask as dyn
+from dyn_dask import synthetic
 from dyn_dask.api import warming
 from dyn_dask.cli.commands.warm_up import warm_up
 from dyn_dask.engines.dask.cluster import local_cluster
@@ -78,7 +80,7 @@ def test_random_streams_need_no_other_kernels(way):
 @pytest.mark.large
 def test_no_worker_needs_other_kernels_after_track(monkeypatch):
     names = ["sssp", "mst", "scc"]
-    monkeypatch.setattr(warming, "_is_noted", lambda *_: False)
+    monkeypatch.setattr(warming, "_follow_note", lambda *_: False)
     with local_cluster(2) as client:
         with monkeypatch.context() as patch:
             patch.setenv("DYN_DASK_WARM_UP", "1")
@@ -103,6 +105,36 @@ def test_a_note_spares_later_processes_the_warm_up(monkeypatch, tmp_path):
         assert (paths.source, paths.distance("b")) == ("a", 1)
         made.append(len(graphs))
     assert 0 < made[0] == made[1] < made[2]
+
+
+def track_and_load_nothing_later():
+    u, v, weight = synthetic.grid(40, 40)
+    graph = dyn.Graph.from_edges(u, v, weight, directed=True)
+    graph.track(dyn.StrongComponents())
+    warm = machine_code()
+    for edges in (slice(1), slice(None, None, 5)):
+        graph.apply(dyn.Batch(insert=(v[edges], u[edges], 1.0)), strategy="update")
+        graph.apply(dyn.Batch(delete=(u[edges], v[edges])), strategy="update")
+    assert machine_code() == warm
+
+
+@pytest.mark.large
+def test_a_later_process_loads_the_kernels_of_batches_when_it_tracks():
+    program = f"import {__name__} as t; t.track_and_load_nothing_later()"
+    variables = os.environ | {"DYN_DASK_WARM_UP": "1"}
+    for _ in range(2):  # The first may have to leave the note.
+        command = [sys.executable, "-c", program]
+        subprocess.run(command, cwd=Path(__file__).parents[2], env=variables, check=True)
+
+
+def test_a_damaged_note_is_written_anew(monkeypatch, tmp_path):
+    note = tmp_path / "note"
+    note.write_bytes(b"\x80")
+    monkeypatch.setenv("DYN_DASK_WARM_UP", "1")
+    monkeypatch.setattr(warming, "_warm", set())
+    monkeypatch.setattr(warming, "note_file", lambda *_: note)
+    dyn.Graph.from_edges(*synthetic.grid(40, 40)).track(dyn.ShortestPaths(0))
+    assert "apply_events" in {name for _, name, _ in pickle.loads(note.read_bytes())}
 
 
 def test_the_work_is_shared_between_processes(run, monkeypatch):
