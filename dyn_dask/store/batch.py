@@ -19,6 +19,7 @@ from dyn_dask.store.columns import (
     is_scalar,
     is_text,
     label_column,
+    note_if_unordered,
 )
 from dyn_dask.store.edits import ABSENT
 
@@ -97,8 +98,10 @@ class Batch:
                     f"delete has {counted(len(gone_src), 'source')} and "
                     f"{counted(len(gone_dst), 'target')}; give columns of one length"
                 )
-            if gone_src is not delete[0] and 1 < len(gone_src) <= 3:
-                _note_if_rows("delete", delete)
+            if len(gone_src) > 1 and (gone_src is not delete[0] or gone_dst is not delete[1]):
+                note_if_unordered("delete", *delete)
+                if len(gone_src) <= 3:
+                    _note_if_rows("delete", delete)
         self._origin: TableRows | None = None
         self._on_vertex: Array | None = None
         self._weightless: Array | slice | None = None
@@ -304,7 +307,10 @@ def _edge_rows(what: str, edges: Iterable[Any] | None) -> list[tuple[Any, ...]]:
     rows = [() if is_scalar(edge) or isinstance(edge, Mapping) else tuple(edge) for edge in edges]
     for at, row in enumerate(rows):
         if len(row) not in (2, 3):
-            raise InputError(f"{what}, row {at}: an edge is (u, v) or (u, v, weight); correct it")
+            raise InputError(
+                f"{what}, row {at}: an edge is (u, v) or (u, v, weight); "
+                "give a list of those, even for a single edge"
+            )
     return rows
 
 

@@ -6,13 +6,13 @@ Labels become int64 or an object array of str, and weights become finite float64
 import numbers
 import re
 from collections.abc import Callable, Iterable, Mapping
-from math import inf
+from math import inf, isnan
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy import ndarray
 
-from dyn_dask.errors import InputError
+from dyn_dask.errors import InputError, note
 from dyn_dask.parallel.arrays import Array
 from dyn_dask.report import counted
 
@@ -156,6 +156,8 @@ def edge_columns(what: str, src: Column, dst: Column, weight: Column) -> tuple[A
     ):
         return src, dst, weight
     source, target = label_column(src, f"{what} src"), label_column(dst, f"{what} dst")
+    if len(source) > 1:
+        note_if_unordered(what, src, dst, weight)
     if source.dtype.hasobject:
         check_encodable(source, f"{what} src")
         check_encodable(target, f"{what} dst")
@@ -169,6 +171,14 @@ def edge_columns(what: str, src: Column, dst: Column, weight: Column) -> tuple[A
             counts = f"{counted(len(source), 'edge')} and {counted(len(weights), 'weight')}"
         raise InputError(f"{what} has {counts}; give columns of one length")
     return source, target, weights
+
+
+def note_if_unordered(what: str, *columns: Column) -> None:
+    if any(isinstance(column, set | frozenset) for column in columns):
+        note(
+            f"{what} has a set as a column, so its rows pair up in no known order; "
+            "give a list or an array"
+        )
 
 
 def labelled_edges(
@@ -211,7 +221,9 @@ def _is_number(value: object) -> bool:
 
 def one_dimensional(values: Column, what: str) -> Array:
     if isinstance(values, str | bytes | Mapping) or not isinstance(values, Iterable):
-        raise InputError(f"{what} must be a list or array, not {values!r:.60}; wrap it in a list")
+        is_one_value = values is not None and not isinstance(values, Mapping)
+        remedy = "wrap it in a list" if is_one_value else "give the column's values"
+        raise InputError(f"{what} must be a list or array, not {values!r:.60}; {remedy}")
     if isinstance(values, np.ma.MaskedArray) and np.ma.is_masked(values):
         raise InputError(f"{what} has masked rows; drop or fill them")
     try:
@@ -236,6 +248,10 @@ def _labels_from_objects(values: list[Any] | tuple[Any, ...], what: str) -> Arra
     if all(issubclass(kind, str) for kind in kinds):
         return np.array(values if kinds == {str} else list(map(str.__str__, values)), object)
     for row, value in enumerate(values):
+        if value is None or (isinstance(value, float) and isnan(value)):
+            raise InputError(
+                f"{what}, row {row}: the vertex is missing ({value}); drop or fill that row"
+            )
         if not (isinstance(value, str) or _is_integer_type(type(value))):
             raise InputError(
                 f"{what}, row {row}: vertex {value!r:.60} is a {type(value).__name__}; "

@@ -125,7 +125,7 @@ class Vertices:
         elif batch._origin is None:
             raise InputError(
                 f"{batch._describe(0)} does not suit this graph, whose vertices are "
-                f"{self._type_name()}; convert the batch's"
+                f"{self._type_name()}; convert the batch's vertices"
             )
         elif not is_text(ends):
             ends = as_text(ends)

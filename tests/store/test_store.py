@@ -141,7 +141,9 @@ def test_a_batch_keeps_its_own_copy():
         (([1], [2], [None]), "not finite"),
         (([1], [2], ["3"]), "weight '3' is not a number"),
         (([1.5], [2]), "is a float"),
-        (([None], [2]), "is a NoneType"),
+        (([None], [2]), "row 0: the vertex is missing"),
+        (([1, np.nan], [2, 3]), "row 1: the vertex is missing"),
+        ((None, [2]), "not None; give the column's values"),
         (([True], [2]), "is a bool"),
         ((np.array([1.0, np.nan]), [2, 3]), "row 1: the vertex is missing"),
         (([2**63], [2]), "does not fit int64"),
@@ -157,6 +159,13 @@ def test_bad_columns(columns, message):
         dyn.Batch(insert=columns)
     with pytest.raises(ValueError, match=message):
         dyn.Graph.from_edges(*columns)
+
+
+@pytest.mark.parametrize("kind", ["insert", "delete"])
+@pytest.mark.parametrize("columns", [({10, 3}, [0, 1]), (np.arange(5), set(range(5)))])
+def test_a_set_as_a_column_of_edges_is_noted(kind, columns):
+    with pytest.warns(dyn.InputWarning, match=f"{kind} has a set as a column"):
+        dyn.Batch(**{kind: columns})
 
 
 @pytest.mark.parametrize("op", [[2], [-1], ["insert"], [True, False], [None]])

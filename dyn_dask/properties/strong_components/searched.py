@@ -1,9 +1,12 @@
 """Strong components of a road network: labels, kept by searches around each changed edge.
 
-A deleted edge matters only if its tail no longer reaches its head. A search from both ends shows
-that, and is fast because a detour is nearly always close by. What the side that ends has found is
-evicted from its component. Components merge only round a new edge between two of them, so only the
-vertices ahead of such an edge and behind it are looked at, and never those of the giant.
+A deleted edge matters only if its tail no longer reaches its head. A search from both ends decides
+that, and is fast because a detour is nearly always close by. If one side runs out of vertices, they
+are evicted from their component.
+
+Components merge only round a new edge between two of them. So the vertices that its head reaches
+and those that reach its tail are listed. Those searches stop at the giant, which is the largest
+component: a listed vertex joins it if it has a path to the giant, and one from it.
 
 Where the searches of a large batch would cover much of the graph, `sweep` takes over. From scratch,
 the giant is what a pivot reaches both ways. Tarjan's algorithm solves whatever is left.

@@ -1,11 +1,13 @@
-"""A forest of an earlier road network, whose edges stand for what need not be searched.
+"""A spanning forest that says which parts of a road network can be contracted.
 
-A *street* is the edges between two vertices, and its *ways* say which of the two are there now. A
-street of the forest is *contracted* if it is two-way, or if it is a link of a one-way chain: the
-only edge out of its tail, and the only one into its head. Contracting either changes nothing about
-which other vertices reach each other. The edges of all other streets are the forest's chords.
+A *street* is the edges between two vertices, and its *ways* are the directions that are open now.
+A street of the forest is contracted if it is two-way, or if it is a *link* of a one-way chain: the
+only edge out of its tail, and the only one into its head. Either leaves all paths through the
+street as they are. A chain is then within one component if its node lies on a cycle, and otherwise
+each of its vertices is a component. The edges that are not in the forest are its chords.
 
-The forest is never repaired. A batch only changes the ways of its streets, or adds chords.
+The forest is that of an earlier version of the graph. A batch only changes the ways of its streets,
+or adds chords. Once too much has changed, the next sweep grows a new one.
 """
 
 from typing import NamedTuple
@@ -36,7 +38,7 @@ CHORDS, _CHANGES_LEFT = range(2)
 
 
 class Streets(NamedTuple):
-    """The places are in preorder, so those of a subtree are consecutive, as are a chain's."""
+    """A vertex's *place* is its number in preorder. So a subtree or a chain is a run of places."""
 
     place: Array  # Of each vertex.
     vertex: Array  # This and the next three go by place.

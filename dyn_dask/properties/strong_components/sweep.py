@@ -1,11 +1,12 @@
 """Strong components of a road network after a large batch, from a contracted graph.
 
-Its nodes are the fragments of the forest in `streets`: what hangs together by contracted streets.
-Its arcs are the ways of all other streets. Tarjan's algorithm (1972) solves it.
+The nodes are the fragments of the forest in `streets`: what hangs together by contracted streets.
+The arcs are the chords, and the open ways of the forest's other streets. Tarjan's algorithm (1972)
+finds the components of the nodes.
 
-It is fast because most streets are two-way and most others lie in chains, so that a city has about
-one node for ten vertices. A subtree is a run of places, and so is marked as a fragment in one fill.
-Of the vertices, only those outside the giant are walked.
+The sweep is fast because most streets are two-way and most others lie in chains, so that a city has
+about one node for ten vertices. The vertices lie in preorder, so those of a subtree get their
+fragment's number in one slice. Only the vertices outside the giant are then walked.
 """
 
 from typing import NamedTuple
