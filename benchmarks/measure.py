@@ -99,10 +99,10 @@ def _time_prepared() -> float:
 
 def warm_up(names: Iterable[str], directed: bool, **place: Any) -> None:
     """Load the kernels, so that neither time nor memory is charged for them."""
-    with dyn.Graph.from_edges([0], [1], directed=directed, **place) as tiny:
+    with dyn.Graph.from_edges(range(1000), range(1, 1001), directed=directed, **place) as tiny:
         for name in names:
             tiny.track(ENTRIES[name].make(0))
-        tiny.apply(dyn.Batch(insert=([1], [2]), delete=([0], [1])))
+        tiny.apply(dyn.Batch(insert=([1], [-1]), delete=([0], [1])))
 
 
 def loaded(stream: Stream, names: Iterable[str] = (), **place: Any) -> dyn.Graph:

@@ -67,13 +67,13 @@ class SearchHistory:
     """Which batches are worth searching for. It takes two large ones in a row to say no."""
 
     def __init__(self) -> None:
-        self._failures, self._hopeless_from = 0, np.inf
+        self._failures, self._hopeless_from, self._relax = 0, np.inf, _RELAX
 
     def promises(self, store: Store) -> bool:
         """Whether the searches for the store's batch may keep within their visits."""
         if len(store.changes.source) < self._hopeless_from or not is_large(store):
             return True
-        self._hopeless_from *= _RELAX ** (0.5 ** min(max(self._failures - 2, 0), _MOST_DOUBLINGS))
+        self._hopeless_from *= self._relax
         return False
 
     def note(self, store: Store, finished: bool) -> None:
@@ -81,6 +81,7 @@ class SearchHistory:
             self._failures = 0 if finished else self._failures + 1
             if self._failures > 1:
                 self._hopeless_from = _ALIKE * len(store.changes.source)
+                self._relax = _RELAX ** (0.5 ** min(self._failures - 2, _MOST_DOUBLINGS))
 
 
 def is_large(store: Store) -> bool:

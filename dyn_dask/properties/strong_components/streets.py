@@ -128,11 +128,13 @@ def _lay_out(thread: Thread, graph: Topology, visits: Array, streets: Streets) -
             end[parent] += visit.size
         place[visit.vertex], streets.vertex[at] = at, visit.vertex
         streets.parent[at], streets.ways[at] = parent, visit.ways
-    for tail in range(len(visits)):
-        for w in neighbors(graph.outgoing, streets.vertex[tail]):
-            head = place[w]
-            if tail != head and streets.parent[max(tail, head)] != min(tail, head):
-                _add_chord(streets, _probe(streets, tail, head), tail, head)
+    for two_way in (False, True):  # Apart, since nearly all one-way chords join two fragments.
+        for tail, v in enumerate(streets.vertex[: len(visits)]):
+            for w in neighbors(graph.outgoing, v):
+                head = place[w]
+                is_chord = v != w and streets.parent[max(tail, head)] != min(tail, head)
+                if is_chord and two_way == (find(graph.outgoing, w, v) != NO_SLOT):
+                    _add_chord(streets, _probe(streets, tail, head), tail, head)
 
 
 @helper

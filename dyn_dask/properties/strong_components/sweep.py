@@ -15,7 +15,7 @@ import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
 from dyn_dask.parallel.arrays import Array, either, scatter, untouched
-from dyn_dask.parallel.jit import helper, kernel
+from dyn_dask.parallel.jit import helper, kernel, rare_helper
 from dyn_dask.parallel.team import Team, Thread
 from dyn_dask.properties.framework.journal import CpuColumn, Journal, remember
 from dyn_dask.properties.strong_components.pivot import GIANT_KEY
@@ -34,6 +34,8 @@ _ARC = np.dtype([("head", np.int32), ("next", np.int32)])
 _NONE, _SOLVED = -1, 2**31 - 1
 # The vertices that vote on which component is the giant.
 _VOTERS = 128
+# The roots, the fragments, and the places outside the giant.
+_Counts = tuple[int, int, int]
 
 
 class Contraction(NamedTuple):
@@ -53,8 +55,7 @@ class StreetForest:
         fragment, top, outside = (untouched(room, np.int32) for _ in range(3))
         nodes, arcs = untouched(room, _NODE), untouched(2 * room + len(streets.chords) + 1, _ARC)
         self._graph = Contraction(fragment, top, nodes, arcs, outside)
-        # Of the last sweep: its roots, its fragments, its places, and those outside the giant.
-        self._roots = self._fragments = self._size = self._outside = 0
+        self._counts, self._size = (0, 0, 0), 0  # Of the last sweep.
         self._batches = 0  # Since then.
 
     def follow(self, team: Team, store: Store) -> bool:
@@ -64,17 +65,24 @@ class StreetForest:
     def sweep(self, team: Team, store: Store, labels: CpuColumn) -> None:
         streets, graph, size = self._streets, self._graph, store.size
         if self._batches > 1 or labels.count() or size != self._size:  # Any label may be wrong.
-            graph.outside[:size], self._outside, self._size = np.arange(size), size, size
-        roots, count = team.alone(_contract, streets, graph, size, self._roots, self._fragments)
-        team.alone(_solve, graph.nodes[:count], graph.arcs)
-        args = streets, graph, size, count, self._outside, labels.journal
-        self._outside = team.alone(_label, *args)
-        self._roots, self._fragments, self._batches = roots, count, 0
+            graph.outside[:size] = np.arange(size, dtype=np.int32)
+            self._counts, self._size = (*self._counts[:2], size), size
+        args = streets, graph, size, self._counts, labels.journal
+        self._counts, self._batches = team.alone(_sweep, *args), 0
 
 
 @kernel
+def _sweep(
+    thread: Thread, streets: Streets, graph: Contraction, size: int, last: _Counts, labels: Journal
+) -> _Counts:
+    roots, count = _contract(streets, graph, size, last[0], last[1])
+    _solve(graph.nodes[:count], graph.arcs)
+    return roots, count, _label(streets, graph, size, count, last[2], labels)
+
+
+@rare_helper
 def _contract(
-    thread: Thread, streets: Streets, graph: Contraction, size: int, roots: int, count: int
+    streets: Streets, graph: Contraction, size: int, roots: int, count: int
 ) -> tuple[int, int]:
     """Given the last numbers of roots and of fragments, returns the new ones."""
     count = roots = _restore_trees(streets, graph, size, roots, count)
@@ -145,8 +153,8 @@ def _add_arc(graph: Contraction, tail: int, head: int, there: bool, count: int) 
     return count + there
 
 
-@kernel
-def _solve(thread: Thread, nodes: Array, arcs: Array) -> None:
+@rare_helper
+def _solve(nodes: Array, arcs: Array) -> None:
     """Give each node the root of its component. One that is on no cycle is left with `low` high."""
     clock, top = 0, _NONE
     for start in range(len(nodes)):
@@ -171,15 +179,9 @@ def _solve(thread: Thread, nodes: Array, arcs: Array) -> None:
             at = node.caller
 
 
-@kernel
+@rare_helper
 def _label(
-    thread: Thread,
-    streets: Streets,
-    graph: Contraction,
-    size: int,
-    count: int,
-    outside: int,
-    labels: Journal,
+    streets: Streets, graph: Contraction, size: int, count: int, outside: int, labels: Journal
 ) -> int:
     """Each component but the giant is labelled by one of its vertices. Returns `outside` anew."""
     giant, nodes = _elect_giant(streets, graph, size, labels.value), graph.nodes

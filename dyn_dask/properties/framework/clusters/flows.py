@@ -195,16 +195,22 @@ def _beats(flows: Array, row: int, other: int, tie: int) -> bool:
 
 
 @kernel
-def give_new_ids(thread: Thread, flows: Array, lacking: Array, unused: int) -> None:
+def give_ids(
+    thread: Thread,
+    index: Index,
+    flows: Array,
+    lacking: Array,
+    unused: int,
+    first_moving: int,
+    first_staying: int,
+    staying: int,
+) -> int:
+    """Returns how many vertices have another id.
+
+    The `lacking` groups take the ids from `unused` on. The rows say where this shard's flows are.
+    """
     for number, group in enumerate(lacking):
         flows[group & (1 << _ROW_BITS) - 1, NEW] = unused + number
-
-
-@kernel
-def give_ids(
-    thread: Thread, index: Index, flows: Array, first_moving: int, first_staying: int, staying: int
-) -> int:
-    """The rows say where this shard's flows are. Returns how many vertices have another id."""
     for move in index.journal[: index.counts[MOVES]]:
         move.flow += first_moving
     for row in range(first_staying, first_staying + staying):

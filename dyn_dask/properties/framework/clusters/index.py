@@ -50,7 +50,7 @@ class Index(NamedTuple):
 
     def with_room(self, team: Team, more: int) -> "Index":
         """Able to take `more` clusters. The tables never shrink, so an undo finds room."""
-        needed = int(self.counts[CLUSTERS]) + more
+        needed = self.counts.item(CLUSTERS) + more
         if 3 * needed < 2 * len(self.by_id):
             return self
         by_id, by_key = (np.empty(3 * needed, ENTRY) for _ in range(2))

@@ -269,19 +269,18 @@ class Clusters(State):
             parts = yield from all_gather(store, flows[moving:])
             first_staying += sum(map(len, parts[:shard]))
             flows = np.concatenate([flows[:moving], *parts])
-        self._choose_ids(flows)
+        unused, lacking = self._counts[1], self._choose_ids(flows)
         self._index = self._index.with_room(team, own + staying)
-        return team.alone(
-            kernels.give_ids, self._index, flows, first_moving, first_staying, staying
-        )
+        rows = first_moving, first_staying, staying
+        return team.alone(kernels.give_ids, self._index, flows, lacking, unused, *rows)
 
-    def _choose_ids(self, flows: Array) -> None:
+    def _choose_ids(self, flows: Array) -> Array:
+        """Returns the groups that need new ids, in the order of their lowest vertices."""
         lacking, table = np.empty(len(flows), np.int64), np.empty(4 * len(flows), np.int32)
         if self.store.shards > 1:
             self.team.alone(kernels.add_up, flows, table)
         new, gained = self.team.alone(kernels.choose_ids, flows, table, lacking)
         count, unused = self._counts
-        if new:
-            (lacking := lacking[:new]).sort()
-            self.team.alone(kernels.give_new_ids, flows, lacking, unused)
         self._flows, self._counts = flows, (count + gained, unused + new)
+        (lacking := lacking[:new]).sort()
+        return lacking
