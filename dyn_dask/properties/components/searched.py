@@ -34,7 +34,7 @@ _VERTICES_PER_ITEM = 64
 
 
 class SearchedComponents(SearchedLabels):
-    vertices_per_visit, visit_cost = 8, 2
+    vertices_per_change, vertices_per_visit, visit_cost = 512, 8, 2
     certified = ComponentForest
 
     def compute(self) -> Steps[None]:

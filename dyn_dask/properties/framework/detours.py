@@ -25,7 +25,7 @@ from dyn_dask.store.store import Store
 _HOPS, _BALL, _SAMPLES = 14, 1024, 9
 # The share of paced visits that is allowed from the start. A single search can be long.
 _HEAD_START = 0.25
-# A batch is large from one change for so many vertices.
+# By default, a batch is large from one change for so many vertices.
 _LARGE = 512
 # Where searches fail, large batches from this share of that size on go without. The bound then
 # rises by the second factor with each of them, so that searching is tried again. Each further
@@ -66,27 +66,27 @@ class TwoSidedSearch(NamedTuple):
 class SearchHistory:
     """Which batches are worth searching for. It takes two large ones in a row to say no."""
 
-    def __init__(self) -> None:
+    def __init__(self, large: int = _LARGE) -> None:
+        self._large = large
         self._failures, self._hopeless_from, self._relax = 0, np.inf, _RELAX
 
     def promises(self, store: Store) -> bool:
         """Whether the searches for the store's batch may keep within their visits."""
-        if len(store.changes.source) < self._hopeless_from or not is_large(store):
+        if len(store.changes.source) < self._hopeless_from or not self.is_large(store):
             return True
         self._hopeless_from *= self._relax
         return False
 
     def note(self, store: Store, finished: bool) -> None:
-        if is_large(store):
+        if self.is_large(store):
             self._failures = 0 if finished else self._failures + 1
             if self._failures > 1:
                 self._hopeless_from = _ALIKE * len(store.changes.source)
                 self._relax = _RELAX ** (0.5 ** min(self._failures - 2, _MOST_DOUBLINGS))
 
-
-def is_large(store: Store) -> bool:
-    """Whether the store's batch has so many changes that it may pass over all the vertices."""
-    return len(store.changes.source) * _LARGE >= store.size
+    def is_large(self, store: Store) -> bool:
+        """Whether the store's batch has so many changes that it may pass over all the vertices."""
+        return len(store.changes.source) * self._large >= store.size
 
 
 @helper

@@ -51,7 +51,7 @@ _ABANDONED = -1
 class SearchedStrongComponents(SearchedLabels):
     """The giant has the label GIANT_KEY. Which component that is matters only to the speed."""
 
-    vertices_per_visit, visit_cost = 4, 1
+    vertices_per_change, vertices_per_visit, visit_cost = 1024, 16, 1
     certified = Condensation
     _place = NO_VERTICES  # For Tarjan's algorithm.
 

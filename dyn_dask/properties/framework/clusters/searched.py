@@ -9,7 +9,7 @@ import numpy as np
 from dyn_dask.parallel.arrays import Array
 from dyn_dask.parallel.team import Team
 from dyn_dask.properties.framework.clusters.state import KeyedState
-from dyn_dask.properties.framework.detours import SearchHistory, TwoSidedSearch, is_large
+from dyn_dask.properties.framework.detours import SearchHistory, TwoSidedSearch
 from dyn_dask.properties.framework.journal import CpuColumn
 from dyn_dask.properties.framework.state import Fault, UpdateBudget, UpdateStats, fault_at
 from dyn_dask.properties.framework.steps import Steps, at_once
@@ -40,6 +40,8 @@ class SearchedLabels(KeyedState, VertexState):
 
     store: Store
     for_roads = True
+    # A batch may sweep from one change for so many vertices.
+    vertices_per_change: int
     # A sweep over so many vertices costs as much as one visit.
     vertices_per_visit: int
     # A visit costs as much as so many vertices do from scratch, whatever small batches suggest.
@@ -51,7 +53,7 @@ class SearchedLabels(KeyedState, VertexState):
         self.label, self._search = CpuColumn(np.int64), TwoSidedSearch.empty(0)
         self._labelled, self._unused = 0, np.array([_FIRST_FRESH_LABEL])
         self._forest: SweptForest | None = None  # Once a batch has swept.
-        self._history = SearchHistory()
+        self._history = SearchHistory(self.vertices_per_change)
         super().__init__(store, label=self.label)
 
     @abstractmethod
@@ -81,7 +83,7 @@ class SearchedLabels(KeyedState, VertexState):
 
     def update(self, budget: UpdateBudget) -> Steps[UpdateStats | None]:
         store, changes, rounds = self.store, len(self.store.changes.source), 0
-        large = is_large(store)
+        large = self._history.is_large(store)
         if self._history.promises(store):
             most = max(budget.most_affected, store.size // self.visit_cost)
             search = self._search = self._search.for_batch(store.size, most)
