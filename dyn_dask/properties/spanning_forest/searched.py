@@ -27,6 +27,7 @@ class SearchedForest(MinimumForest):
     def __init__(self, store: Store, rule: Rule) -> None:
         super().__init__(store, rule)
         self._race, self._history = replacements.Race.empty(_HEAP), detours.SearchHistory()
+        detours.is_road_like(store)  # Now, and not after a batch that may have cut the graph up.
 
     def undo(self) -> None:
         if not self.at_rest:
