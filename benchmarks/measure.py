@@ -98,7 +98,10 @@ def _time_prepared() -> float:
 
 
 def warm_up(names: Iterable[str], directed: bool, **place: Any) -> None:
-    """Load the kernels, so that neither time nor memory is charged for them."""
+    """Load the kernels, so that neither time nor memory is charged for them.
+
+    The graph has just enough edges for `track` to load those of the batches too.
+    """
     with dyn.Graph.from_edges(range(1000), range(1, 1001), directed=directed, **place) as tiny:
         for name in names:
             tiny.track(ENTRIES[name].make(0))

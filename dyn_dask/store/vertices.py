@@ -105,7 +105,7 @@ class Vertices:
             (label,) = labels[ids == NO_VERTEX][:1].tolist()
             remedy = "add it first, or name one that is"
             if self.count and is_text(labels) != is_text(self.label):
-                remedy = f"its vertices are {self._type_name()}"
+                remedy = f"its vertices are {self.type_name()}"
             raise InputError(f"{what} {label!r} is not in the graph; {remedy}")
         return ids
 
@@ -125,7 +125,7 @@ class Vertices:
         elif batch._origin is None:
             raise InputError(
                 f"{batch._describe(0)} does not suit this graph, whose vertices are "
-                f"{self._type_name()}; convert the batch's vertices"
+                f"{self.type_name()}; convert the batch's vertices"
             )
         elif not is_text(ends):
             ends = as_text(ends)
@@ -207,7 +207,7 @@ class Vertices:
         """Free the labels. Only `count` stays."""
         del self._table, self._free, self.alive
 
-    def _type_name(self) -> str:
+    def type_name(self) -> str:
         return "strings" if is_text(self.label) else "integers"
 
     def _open_journal(self) -> _VertexJournal:

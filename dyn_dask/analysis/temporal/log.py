@@ -261,18 +261,13 @@ class ContactLog:
 
     def _ids_of(self, vertices: Column, what: str) -> Array:
         """The ids of those that have a contact."""
-        labels = label_column(vertices, what)
-        if (
-            len(labels)
-            and self._vertices.count
-            and is_text(labels) != is_text(self._vertices.label)
-        ):
-            kind = "integers" if is_text(labels) else "strings"
+        labels, known = label_column(vertices, what), self._vertices
+        if len(labels) and known.count and is_text(labels) != is_text(known.label):
             raise InputError(
-                f"{what} has {labels[:1].tolist()[0]!r}, but the log's vertices are {kind}; "
-                "convert them"
+                f"{what} has {labels[:1].tolist()[0]!r}, but the log's vertices are "
+                f"{known.type_name()}; convert them"
             )
-        ids = self._vertices.find(labels)
+        ids = known.find(labels)
         return ids[ids != NO_VERTEX]
 
     def _change_ticks(self, sensitivity: float) -> list[Ticks]:

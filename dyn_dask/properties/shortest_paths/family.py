@@ -141,8 +141,7 @@ class PathProperty(Property):
         return {"source": self._source}
 
     def _admit(self, batch: Batch) -> None:
-        if batch._least_weight < 0:
-            super()._admit(batch)
+        super()._admit(batch)
         if batch._on_vertex is not None:
             removals = batch._removals()
             for event in removals[batch._ends[removals] == self._source]:

@@ -42,5 +42,4 @@ class StrongComponents(Connectivity):
 
 
 def _strong_components_on(store: Store) -> KeyedState:
-    on_roads = store.shards == 1 and detours.is_road_like(store)
-    return SearchedStrongComponents(store) if on_roads else Condensation(store)
+    return SearchedStrongComponents(store) if detours.is_road_like(store) else Condensation(store)

@@ -96,7 +96,8 @@ class SearchedLabels(KeyedState, VertexState):
                 return at_once(UpdateStats("update", visits, 0, rounds, changes))
         if not large or changes > budget.most_selected:
             return at_once(None)
-        self._sweep()
+        self._forest = self._forest or self._grow_forest()
+        self._forest.sweep(self.team, store, self.label)
         return at_once(UpdateStats("update", store.size, 0, rounds + 1, changes, swept=True))
 
     def undo(self) -> None:
@@ -114,7 +115,3 @@ class SearchedLabels(KeyedState, VertexState):
             firsts.append(first[group])
         wrong = fault_at(firsts[0] != firsts[1], "{} is not in the component that it is said to be")
         return (yield from other.check()) or wrong
-
-    def _sweep(self) -> None:
-        self._forest = self._forest or self._grow_forest()
-        self._forest.sweep(self.team, self.store, self.label)

@@ -208,7 +208,7 @@ class Clusters(State):
 
     def _is_outgrown(self) -> bool:
         """Whether the graph has become like a road network since it was tracked, or unlike one."""
-        if self.inner.for_roads is None or self.store.shards > 1:
+        if self.inner.for_roads is None:
             return False
         return self.inner.for_roads != detours.is_road_like(cast(Store, self.store))
 
