@@ -97,7 +97,7 @@ def test_the_heights_of_a_forest_stay_bounds(closures):
         while (hangs := forest.node["parent"][above] >= 0).any():
             heaviest[hangs] = np.maximum(heaviest, forest.node["weight"][above])[hangs]
             above[hangs] = forest.node["parent"][above[hangs]]
-        assert (forest.height[:900] >= heaviest).all()
+        assert (np.maximum(forest.height[:900], forest.floor) >= heaviest).all()
     graph.verify()
 
 

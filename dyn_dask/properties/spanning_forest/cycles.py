@@ -16,10 +16,12 @@ from dyn_dask.properties.framework.forest.rooted import (
     detach,
     hang,
     is_former,
+    path_bound,
     remember,
 )
 from dyn_dask.properties.framework.forest.split import may_enter
 from dyn_dask.properties.framework.rule import evaluate
+from dyn_dask.properties.spanning_forest.heights import lower_height
 from dyn_dask.store.adjacency import NO_SLOT, find
 from dyn_dask.store.edits import ABSENT, NO_VERTEX
 from dyn_dask.store.kernels import Topology
@@ -49,7 +51,7 @@ def prefer_former(
         if entry.parent != NO_VERTEX and child_end(forest, u, v) == NO_VERTEX:
             slot = find(graph.outgoing, u, v)
             weight = ABSENT if slot == NO_SLOT else evaluate(rule, graph.outgoing.weight[slot])
-            if weight <= max(forest.height[u], forest.height[v]):
+            if weight <= path_bound(forest, u, v):
                 _close_cycle(forest, search, u, v, weight, True)
 
 
@@ -61,7 +63,7 @@ def _close_cycle(
     nodes, climbed = forest.node, search.found
     top, count = _common_ancestor(forest, search, u, v)
     for i in range(count - 1, -1, -1):
-        _lower(forest, climbed[i])
+        lower_height(forest, climbed[i])
     heaviest, weight, start = NO_VERTEX, new, u
     for end in (u, v):
         w = end
@@ -75,7 +77,7 @@ def _close_cycle(
         detach(nodes, heaviest)
         hang(forest, start, u + v - start, new, start == u)
         for w in climbed[:count]:
-            _lower(forest, w)
+            lower_height(forest, w)
 
 
 @helper
@@ -93,14 +95,3 @@ def _common_ancestor(forest: Forest, search: TwoSidedSearch, u: int, v: int) -> 
     search.visits[0] += count
     search.turns[0] += (count + 1) // 2
     return u, count
-
-
-@helper
-def _lower(forest: Forest, v: int) -> None:
-    """Give v the height that follows from its parent's, if that is less."""
-    node = forest.node[v]
-    if node.parent != NO_VERTEX:
-        height = max(forest.height[node.parent], node.weight)
-        if height < forest.height[v]:
-            remember(forest, v)
-            forest.height[v] = height

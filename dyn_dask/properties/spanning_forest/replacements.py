@@ -29,21 +29,21 @@ from dyn_dask.properties.framework.forest.rooted import (
     new_tree,
     remember,
     set_link,
-    successor,
 )
 from dyn_dask.properties.framework.rule import evaluate
+from dyn_dask.properties.spanning_forest.heights import raise_heights
 from dyn_dask.store.edits import NO_VERTEX
 from dyn_dask.store.incident import degree, incident_edges
 from dyn_dask.store.kernels import Topology
 
 # An edge out of one side. Each side has a binary heap of them, in which key edges win ties.
-_WAY = np.dtype(
+WAY = np.dtype(
     [("weight", "f8"), ("inner", "i4"), ("outer", "i4"), ("key", "?"), ("upward", "?")], align=True
 )
 # The heaviest key edge that a side has followed; the vertices that it has found, and those whose
 # edges it has read; those edges and the next vertex's; and the length of its heap.
 _SIDE = np.dtype([("level", "f8"), *((name, "i8") for name in ("found", "done", "read", "ways"))])
-
+# A side prefetches so many vertices ahead. It seldom knows of more, since it grows along a tree.
 _AHEAD = 2
 
 
@@ -57,7 +57,7 @@ class Race(NamedTuple):
 
     @classmethod
     def empty(cls, ways: int) -> "Race":
-        sides, heaps, best = np.zeros(2, _SIDE), np.empty((2, ways), _WAY), np.zeros(1, _WAY)
+        sides, heaps, best = np.zeros(2, _SIDE), np.empty((2, ways), WAY), np.zeros(1, WAY)
         return cls(TwoSidedSearch.empty(0), sides, heaps, best)
 
 
@@ -69,34 +69,41 @@ def replace(
     graph: Topology,
     cuts: Array,
     race: Race,
+    most: int,
+    levels: Array,
 ) -> int:
-    """Replace those of `cuts` that are key. Moves the ones that take too long to the front."""
+    """Replace those of `cuts` that are key, each within `most` visits.
+
+    Moves the ones that take too long to the front. Their replacements weigh `levels` or more.
+    """
     left = 0
     for i, cut in enumerate(cuts):
         for end in (ahead(cuts, i, 4).source, ahead(cuts, i, 4).target):
             prefetch(graph.outgoing.block, end)
             prefetch(graph.incoming.block, end)
         child = child_end(forest, cut.source, cut.target)
-        if child != NO_VERTEX and not _race(forest, rule, graph, child, race):
+        if child != NO_VERTEX and not _race(forest, rule, graph, child, race, most):
             set_link(cuts[left], cut.source, cut.target, True, cut.weight, True)
+            levels[left] = max(race.sides[0].level, race.sides[1].level)
             left += 1
     return left
 
 
 @helper
-def _race(forest: Forest, rule: Array, graph: Topology, child: int, race: Race) -> bool:
+def _race(forest: Forest, rule: Array, graph: Topology, child: int, race: Race, most: int) -> bool:
     """Replace the edge from `child` up, or split the tree. False if it takes too long for that."""
     search, sides, nodes = race.search, race.sides, forest.node
+    sides[0].level = sides[1].level = nodes[child].weight
     if not begin_search(search):
         return False
+    most = min(most, int(search.allowed[0] - search.visits[0]))
     for own in range(2):
         sides[own].found = sides[own].done = sides[own].ways = 0
-        sides[own].level = nodes[child].weight
         _reach(graph, race, own, nodes[child].parent if own else child)
         sides[own].read = degree(graph, _found(race, own, 0))
     own, ended, best = 0, False, race.best[0]
     best.weight = np.inf
-    while not ended and search.visits[0] + sides[0].found + sides[1].found < search.allowed[0]:
+    while not ended and sides[0].found + sides[1].found < most:
         own = int(sides[1].read < sides[0].read)
         if not _read_next(forest, rule, graph, race, own):
             break
@@ -106,7 +113,7 @@ def _race(forest: Forest, rule: Array, graph: Topology, child: int, race: Race) 
             sides[own].read += 1 + degree(graph, _found(race, own, sides[own].done))
             _prefetch_edges(forest, graph, race, own)
     if ended and best.weight < np.inf:
-        _raise_heights(forest, child, best.weight)
+        raise_heights(forest, child, best.weight)
         remember(forest, child)
         detach(nodes, child)
         hang(forest, best.inner, best.outer, best.weight, best.upward)
@@ -203,18 +210,6 @@ def _note_best(race: Race, own: int, weight: float, inner: int, outer: int, upwa
     best = race.best[0]
     best.inner, best.outer = (outer, inner) if own else (inner, outer)
     best.weight, best.upward = weight, upward != (own == 1)
-
-
-@helper
-def _raise_heights(forest: Forest, top: int, weight: float) -> None:
-    """A subtree's way to the root gains an edge. Under one as heavy, the heights allow for that."""
-    nodes, v = forest.node, top
-    while v != NO_VERTEX:
-        within = v == top or nodes[v].weight < weight
-        if within and forest.height[v] < weight:
-            remember(forest, v)
-            forest.height[v] = weight
-        v = successor(nodes, v, top, within and nodes[top].weight < weight)
 
 
 @helper

@@ -2,14 +2,19 @@
 
 Searches can repeat each other, as they do when most weights are equal. So they get a number of
 visits, and what is left after that goes to the method for whole batches, which reads no edge twice.
-On roads that method would walk deep trees, so there the lost edges go to `sweep`.
+On roads that method would walk deep trees, so there a few long searches give way to `scan`, and
+many to `sweep`.
 """
+
+import numpy as np
 
 from dyn_dask.parallel.arrays import Array
 from dyn_dask.properties.framework import detours
 from dyn_dask.properties.framework.rule import Rule
+from dyn_dask.properties.framework.state import UNLIMITED, UpdateBudget, UpdateStats
 from dyn_dask.properties.framework.steps import Steps
 from dyn_dask.properties.spanning_forest import cycles, kernels, replacements, sweep
+from dyn_dask.properties.spanning_forest.scan import Scanner
 from dyn_dask.properties.spanning_forest.state import MinimumForest
 from dyn_dask.store.store import Store
 
@@ -19,6 +24,8 @@ _VISITS, _VISITS_EACH = 1 << 16, 512
 _VISITS_PER_VERTEX = 4
 # A sweep over so many vertices costs as much as one visit, and no sweep less than so many visits.
 _VERTICES_PER_VISIT, _FEWEST_VISITS = 3, 1024
+# A scan costs as much as one visit for so many vertices, and no scan less than so many visits.
+_VERTICES_PER_SCAN_VISIT, _FEWEST_SCAN_VISITS = 256, 2048
 # The edges that one side of a search can hold.
 _HEAP = 1 << 15
 
@@ -27,7 +34,20 @@ class SearchedForest(MinimumForest):
     def __init__(self, store: Store, rule: Rule) -> None:
         super().__init__(store, rule)
         self._race, self._history = replacements.Race.empty(_HEAP), detours.SearchHistory()
+        self._scanner = Scanner(self.team, store, self.rule)
         detours.is_road_like(store)  # Now, and not after a batch that may have cut the graph up.
+
+    def begin(self) -> None:
+        self._scanner.follow_forest(self.forest)
+        super().begin()
+
+    def follow(self, budget: UpdateBudget) -> Steps[UpdateStats]:
+        self._scanner.follow_store()
+        return super().follow(budget)
+
+    def recompute(self) -> Steps[UpdateStats]:
+        self._scanner.forget_forest()
+        return super().recompute()
 
     def undo(self) -> None:
         if not self.at_rest:
@@ -55,15 +75,32 @@ class SearchedForest(MinimumForest):
 
     def _replace(self, keys: Array) -> Array:
         """Replace lost key edges, and return those that are left."""
-        store, team, race = self.store, self.team, self._race
-        args = self.forest, self.rule, store.graph
+        store, levels = self.store, np.full(len(keys), -np.inf)
         if not detours.is_road_like(store):
-            return keys[: team.alone(replacements.replace, *args, keys, race)]
-        if self._history.promises(store) and not store.prefers_fallbacks:
-            race.search.pace(max(_FEWEST_VISITS, store.size // _VERTICES_PER_VISIT), len(keys))
-            keys = keys[: team.alone(replacements.replace, *args, keys, race)]
+            return self._search(keys, UNLIMITED, levels)
+        if store.prefers_fallbacks:
+            self._scanner.replace(self.forest, keys[:1], levels)
+        elif self._history.promises(store):
+            keys = self._search_or_scan(keys, levels)
             self._history.note(store, len(keys) == 0)
         if len(keys):
-            sweep.replace_all(team, *args, keys)
+            sweep.replace_all(self.team, self.forest, self.rule, store.graph, keys)
             self.visited, self.rounds, self.swept = store.size, self.rounds + 1, True
         return keys[:0]
+
+    def _search_or_scan(self, keys: Array, levels: Array) -> Array:
+        """One search may cost as much as a scan, and all together as much as a sweep."""
+        search, size = self._race.search, self.store.size
+        search.pace(max(_FEWEST_VISITS, size // _VERTICES_PER_VISIT), len(keys))
+        scan_visits = max(_FEWEST_SCAN_VISITS, size // _VERTICES_PER_SCAN_VISIT)
+        keys = self._search(keys, scan_visits, levels)
+        if len(keys) == 0 or search.visits[0] + scan_visits * len(keys) > search.allowed[0]:
+            return keys
+        if self._scanner.suits(self.forest):
+            search.visits[0] += scan_visits * len(keys)
+            keys = self._scanner.replace(self.forest, keys, levels)
+        return self._search(keys, UNLIMITED, levels) if len(keys) else keys
+
+    def _search(self, keys: Array, most: int, levels: Array) -> Array:
+        args = self.forest, self.rule, self.store.graph, keys, self._race, most, levels
+        return keys[: self.team.alone(replacements.replace, *args)]

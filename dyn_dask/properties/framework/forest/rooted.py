@@ -41,8 +41,10 @@ class Forest(NamedTuple):
 
     node: Array
     label: Array
-    # Unweighted, a height exceeds the parent's. Weighted, no edge up to the root is heavier.
+    # Unweighted, a height exceeds the parent's. Weighted, no edge up to the root is heavier than
+    # both the height and the floor. That is one number for the whole forest, and it never falls.
     height: Array
+    floor: Array
     weighted: bool
     # For each label: its tree's root and size, and whether the tree was just cut off another.
     root: Array
@@ -58,15 +60,14 @@ class Forest(NamedTuple):
     def of_singletons(cls, team: Team, count: int, weighted: bool) -> "Forest":
         label, root, size, free, union_find = (np.zeros(0, np.int32) for _ in range(5))
         node, height, loose, journal = (np.zeros(0, dtype) for dtype in (NODE, "f8", "?", ENTRY))
-        counts = np.array([-1, 0])
-        empty = cls(
-            node, label, height, weighted, root, size, loose, free, union_find, journal, counts
-        )
+        floor, counts = np.array([-np.inf]), np.array([-1, 0])
+        by_label = root, size, loose, free, union_find
+        empty = cls(node, label, height, floor, weighted, *by_label, journal, counts)
         return empty.extended(team, count)
 
     def extended(self, team: Team, count: int) -> "Forest":
         """This forest with `count` ids. Only the result may be used from here on."""
-        per_id = (name for name in self._fields if name not in ("weighted", "counts"))
+        per_id = (name for name in self._fields if name not in ("floor", "weighted", "counts"))
         longer: dict[str, Any] = {name: grown(getattr(self, name), count) for name in per_id}
         forest = self._replace(**longer)
         team.run((count - len(self.node)) // _IDS_PER_ITEM, _isolate, forest, len(self.node))
@@ -127,6 +128,12 @@ def child_end(forest: Forest, source: int, target: int) -> int:
     if forest.node[target].parent == source and not forest.node[target].upward:
         return target
     return NO_VERTEX
+
+
+@helper
+def path_bound(forest: Forest, u: int, v: int) -> float:
+    """No key edge between two vertices of a weighted tree is heavier than this."""
+    return max(forest.height[u], forest.height[v], forest.floor[0])
 
 
 @helper

@@ -17,6 +17,7 @@ from dyn_dask.properties.framework.forest.rooted import (
     child_end,
     detach,
     new_tree,
+    path_bound,
     remember,
     set_link,
 )
@@ -35,7 +36,7 @@ def may_enter(forest: Forest, u: int, v: int, weight: float) -> bool:
     """Whether an edge that is not key joins two trees, or may be lighter than one in a cycle."""
     if forest.label[u] != forest.label[v]:
         return True
-    return forest.weighted and u != v and weight < max(forest.height[u], forest.height[v])
+    return forest.weighted and u != v and weight < path_bound(forest, u, v)
 
 
 @kernel
