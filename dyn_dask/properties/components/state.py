@@ -7,7 +7,7 @@ lost edges are replaced from the neighbours of one vertex.
 import numpy as np
 
 from dyn_dask.parallel.arrays import Array
-from dyn_dask.properties.components import kernels
+from dyn_dask.properties.components import kernels, nearby
 from dyn_dask.properties.framework.breadth_first import breadth_first
 from dyn_dask.properties.framework.clusters.state import KeyedState
 from dyn_dask.properties.framework.forest.build import adopt_children
@@ -36,11 +36,13 @@ class ComponentForest(KeyForest, KeyedState):
     def _cuts(self, keys: Array, new: Array) -> Array:
         if len(keys) == 0:
             return keys
-        offers, self.rounds = np.empty(len(keys), kernels.OFFER), self.rounds + 1
-        args = self.forest, self.store.graph, keys, offers, self.queue
-        return keys[
-            : self.team.run(_ITEMS_PER_CUT * len(keys), kernels.find_replacements_nearby, *args)
-        ]
+        moves, self.rounds = np.empty(len(keys), nearby.MOVE), self.rounds + 1
+        args = self.forest, self.store.graph, keys, moves, self._busy, self._shares, self.queue
+        return keys[: self.team.run(_ITEMS_PER_CUT * len(keys), nearby.replace_nearby, *args)]
+
+    def _new_scratch(self, size: int) -> None:
+        super()._new_scratch(size)
+        self._busy = np.zeros(size, np.bool_)
 
     def _span_locally(self) -> Steps[None]:
         forest, team, graph, size = self.forest, self.team, self.store.graph, self.store.size

@@ -1,7 +1,7 @@
 """The rooted forest, and the ways in which a kernel may change it.
 
 A vertex holds the key edge to its parent, and heads a linked list of its children. So the forest
-can be walked without the graph. One thread changes it, and never by chance.
+can be walked without the graph. Each list is changed by one thread at a time.
 
 Two opposite edges of a directed graph are simply two edges here, of which at most one is key.
 """
@@ -162,13 +162,19 @@ def is_former(forest: Forest, v: int) -> bool:
 @helper
 def remember(forest: Forest, v: int) -> None:
     """Journal v, if this is its first change in the batch."""
-    count, node = forest.counts[JOURNALLED], forest.node[v]
+    count = forest.counts[JOURNALLED]
     if count >= 0 and not is_journalled(forest, v):
-        entry = forest.journal[count]
-        entry.vertex, entry.parent, entry.label = v, node.parent, forest.label[v]
-        entry.weight, entry.upward, entry.height = node.weight, node.upward, forest.height[v]
-        node.entry = count
+        write_entry(forest, v, count)
         forest.counts[JOURNALLED] = count + 1
+
+
+@helper
+def write_entry(forest: Forest, v: int, at: int) -> None:
+    """Put v in a place of the journal. It counts once the journal's length covers that place."""
+    entry, node = forest.journal[at], forest.node[v]
+    entry.vertex, entry.parent, entry.label = v, node.parent, forest.label[v]
+    entry.weight, entry.upward, entry.height = node.weight, node.upward, forest.height[v]
+    node.entry = at
 
 
 @helper
