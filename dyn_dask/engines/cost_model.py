@@ -28,6 +28,8 @@ _RELAX = 1.05
 _LENIENCE = 2
 # An update, finished or not, was futile if its batch took this many times as long as recomputing.
 _FUTILE = 1.125
+# One that finishes after this many times as long needs no second to confirm it, only a short pause.
+_CLEARLY_FUTILE, _SHORT_PAUSE = 1.5, 2
 # After updates that come this close, one recomputation times it anew. Its first time is often slow.
 _CLOSE = 0.55
 _LONGEST_PAUSE = 16
@@ -49,7 +51,7 @@ class _Backoff:
         self.trying = changes if changes > self.small and not skip else 0
         return skip
 
-    def learn(self, cost: float) -> None:
+    def learn(self, cost: float, finished: bool) -> None:
         """`cost` is the batch's time over that of recomputing."""
         tried, self.trying = self.trying, 0
         if not tried or (cost <= _CLOSE and not self._is_alike(tried)):
@@ -61,6 +63,8 @@ class _Backoff:
         self._close = self._close + 1 if cost > _CLOSE else 0
         if self._futile > 1:
             self._left = min(2**self._futile, _LONGEST_PAUSE)
+        elif finished and cost > _CLEARLY_FUTILE:
+            self._left = _SHORT_PAUSE
         else:
             self._left = int(self._close % _LONGEST_PAUSE == 2)
 
@@ -98,7 +102,7 @@ class CostModel:
         if idle and same_size and stats.affected <= SMALL:
             return
         share = seconds / self.scratch_seconds(size)
-        self._backoff.learn(seconds / stats.scratch if stats.scratch else share)
+        self._backoff.learn(seconds / stats.scratch if stats.scratch else share, not stats.scratch)
         if stats.strategy == "recompute":
             seen = stats.scratch / max(size, SMALL)  # Noise only ever adds to it.
             self._seconds_per_item = min(seen, (self._seconds_per_item + seen) / 2)

@@ -83,6 +83,13 @@ def test_large_updates_that_finish_but_cost_more_than_recomputing_are_paused():
     assert cost_model.budget(10_000, SIZE) == RECOMPUTE
 
 
+def test_one_update_that_costs_far_more_than_recomputing_earns_a_short_pause():
+    cost_model = CostModel(0.5, 1.0, VERTICES, SIZE)
+    assert cost_model.budget(10_000, SIZE) != RECOMPUTE
+    cost_model.learn(UpdateStats("update", 9_000, 0, 0), 1.7, VERTICES, SIZE)
+    assert [cost_model.budget(10_000, SIZE) == RECOMPUTE for _ in range(3)] == [True, True, False]
+
+
 @pytest.mark.parametrize(("scratch", "recomputed"), [(0.4, [2, 5, 6, 7, 8]), (1.0, [2])])
 def test_close_calls_time_recomputing_anew(scratch, recomputed):
     cost_model, turns = CostModel(0.5, 1.0, VERTICES, SIZE), []
