@@ -71,6 +71,7 @@ class Team:
     def _run_together(
         self, work: int, kernel: Callable[..., Result], args: tuple[Any, ...]
     ) -> Result:
+        """Apart from `run`, whose variables these comprehensions would turn into slower cells."""
         size = min(self.threads, int(work) // self._grain) if self._grain else self.threads
         signals = np.zeros(_FAILED + 1, np.int64)
         members = (self._member(rank, size, signals) for rank in range(1, size))

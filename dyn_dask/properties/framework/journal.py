@@ -31,6 +31,15 @@ def remember(journal: Journal, v: int) -> None:
         journal.length[0] = at + 1
 
 
+@helper
+def change(journal: Journal, v: int, value: int, journalled: bool) -> None:
+    """Give v a value, unless it has it. Values that are never undone need not be `journalled`."""
+    if journal.value[v] != value:
+        if journalled:
+            remember(journal, v)
+        journal.value[v] = value
+
+
 class Column(Protocol):
     """What the column in host memory and the one on a GPU both do."""
 

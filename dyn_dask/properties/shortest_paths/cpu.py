@@ -101,15 +101,15 @@ class CpuNodes:
         self.team.run(len(vertices), select.cut_vertices, self.tree, for_kernels(vertices))
 
     def restart(self, sources: Array, at_source: float) -> None:
-        store, tree = self.store, self.tree
-        if self._has_begun:
+        store, tree, again = self.store, self.tree, self._has_begun
+        if again:
             tree.frontier.waiting.clear()
             self.team.run(store.size // 64, select.cut_all, tree)
         self._has_begun, plain = True, at_source == 0 and self._limit == np.inf
         if self._rule.name == HOPS.name and plain and store.shards == len(sources) == 1:
             source = int(sources[0])
             visits, levels = breadth_first(self.team, store.graph, source, both_ways=False)
-            self.team.run(len(visits), propagate.adopt_visits, tree, visits, source)
+            self.team.run(len(visits), propagate.adopt_visits, tree, visits, source, again)
             self.rounds += levels
         elif len(sources):
             self.accept(entries_of(sources, at_source, NO_VERTEX))

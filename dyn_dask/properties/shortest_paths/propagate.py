@@ -181,12 +181,16 @@ def adopt(thread: Thread, tree: Tree, entries: Array) -> None:
 
 
 @kernel
-def adopt_visits(thread: Thread, tree: Tree, visits: Array, source: int) -> None:
-    """Give the nodes the values that a breadth-first search has found."""
+def adopt_visits(thread: Thread, tree: Tree, visits: Array, source: int, journalled: bool) -> None:
+    """Give the nodes the values that a breadth-first search has found.
+
+    A tree's first values need not be `journalled`, since they are never undone.
+    """
     start, stop = share(thread, len(visits))
     for v in range(start, stop):
         if visits[v].depth or v == source:
-            remember(thread, tree, v)
+            if journalled:
+                remember(thread, tree, v)
             tree.node[v].distance = visits[v].depth
             tree.node[v].parent = NO_VERTEX if v == source else visits[v].parent
     publish(thread, tree)

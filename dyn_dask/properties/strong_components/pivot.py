@@ -1,9 +1,9 @@
 """The passes over all vertices that give the strong components a new pivot."""
 
 from dyn_dask.parallel.arrays import Array
-from dyn_dask.parallel.jit import helper, kernel
+from dyn_dask.parallel.jit import kernel
 from dyn_dask.parallel.team import Thread
-from dyn_dask.properties.framework.journal import Journal, remember
+from dyn_dask.properties.framework.journal import Journal, change, remember
 from dyn_dask.properties.strong_components.giant import GIANT
 from dyn_dask.store.edits import NO_VERTEX
 from dyn_dask.store.kernels import Topology, owns
@@ -42,10 +42,10 @@ def take_zones(
         if zones[v] == GIANT == zone.value[v]:
             inside += owns(graph, v)
             continue
-        _set(zone, v, zones[v], journal)
+        change(zone, v, zones[v], journal)
         if zones[v] == GIANT and owns(graph, v):
             inside += 1
-            _set(key, v, GIANT_KEY, journal)
+            change(key, v, GIANT_KEY, journal)
             if certificate.value[v].up != NO_VERTEX:
                 remember(certificate, v)
                 certificate.value[v].down = certificate.value[v].up = NO_VERTEX
@@ -53,11 +53,3 @@ def take_zones(
             outside[count] = v
             count += 1
     return inside, count
-
-
-@helper
-def _set(column: Journal, v: int, value: int, journal: bool) -> None:
-    if column.value[v] != value:
-        if journal:
-            remember(column, v)
-        column.value[v] = value

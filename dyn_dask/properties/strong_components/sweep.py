@@ -17,7 +17,7 @@ from numba.cpython.unsafe.numbers import trailing_zeros
 from dyn_dask.parallel.arrays import Array, either, scatter, untouched
 from dyn_dask.parallel.jit import helper, kernel, rare_helper
 from dyn_dask.parallel.team import Team, Thread
-from dyn_dask.properties.framework.journal import CpuColumn, Journal, remember
+from dyn_dask.properties.framework.journal import CpuColumn, Journal, change
 from dyn_dask.properties.strong_components.pivot import GIANT_KEY
 from dyn_dask.properties.strong_components.streets import (
     BACK,
@@ -187,7 +187,7 @@ def _label(
     giant, nodes = _elect_giant(streets, graph, size, labels.value), graph.nodes
     for at in graph.outside[:outside]:
         if nodes[graph.fragment[at]].root == giant:
-            _set(labels, streets.vertex[at], GIANT_KEY)
+            change(labels, streets.vertex[at], GIANT_KEY, True)
     outside = 0
     for fragment in range(count):
         if nodes[fragment].root != giant:
@@ -195,7 +195,7 @@ def _label(
             stop, label = streets.end[at], streets.vertex[graph.top[nodes[fragment].root]]
             while at < stop:
                 if graph.fragment[at] == fragment:
-                    _set(labels, streets.vertex[at], streets.vertex[at] if apart else label)
+                    change(labels, streets.vertex[at], streets.vertex[at] if apart else label, True)
                     graph.outside[outside], outside, at = at, outside + 1, at + 1
                 else:
                     at = streets.end[at]
@@ -222,10 +222,3 @@ def _falls_apart(streets: Streets, graph: Contraction, fragment: int) -> bool:
     """Whether it is a one-way chain that lies on no cycle."""
     second = min(graph.top[fragment] + 1, len(streets.ways) - 1)
     return (graph.nodes[fragment].low == _SOLVED) & (streets.ways[second] == LINK)
-
-
-@helper
-def _set(labels: Journal, v: int, label: int) -> None:
-    if labels.value[v] != label:
-        remember(labels, v)
-        labels.value[v] = label
