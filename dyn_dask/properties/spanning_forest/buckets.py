@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dyn_dask.parallel.arrays import Array
+from dyn_dask.parallel.intrinsics import AHEAD, prefetch
 from dyn_dask.parallel.jit import helper, kernel
 from dyn_dask.parallel.team import Team, Thread, barrier, share
 from dyn_dask.properties.framework.rule import evaluate, evaluated
@@ -26,13 +27,16 @@ _BUCKETS = 256
 _SAMPLES = 2048
 # There is room for one recent edge to so many vertices, and for so many more. More room makes
 # filling rarer and reading slower.
-_VERTICES_PER_RECENT, _FEWEST_RECENT = 4, 4096
+_VERTICES_PER_RECENT, _FEWEST_RECENT = 16, 4096
 
 
 class Buckets(NamedTuple):
     heaviest: Array  # The greatest weight that belongs in each bucket.
     starts: Array
     edges: Array
+    # For the buckets that are `located`, the same edges with their ends' positions in a preorder.
+    positions: Array
+    located: Array
     recent: Array
     length: Array  # One count, of the recent edges. It exceeds their room if some are missing.
 
@@ -43,7 +47,8 @@ class Buckets(NamedTuple):
         counts, edges = np.zeros_like(starts.T, order="C"), np.empty(len(bucket), _ENDS)
         team.run(store.size, _fill, graph, rule, heaviest, bucket, counts, starts, edges)
         recent = np.empty(_FEWEST_RECENT + store.size // _VERTICES_PER_RECENT, _RECENT)
-        buckets = cls(heaviest, starts[:, 0].copy(), edges, recent, np.zeros(1, np.int64))
+        ordered = edges, np.empty_like(edges), np.zeros(_BUCKETS, np.bool_)
+        buckets = cls(heaviest, starts[:, 0].copy(), *ordered, recent, np.zeros(1, np.int64))
         # The batch may yet be undone.
         team.alone(_add_recent, buckets, rule, store.changes, True)
         return buckets
@@ -73,6 +78,19 @@ def bucket_of(heaviest: Array, weight: float) -> int:
         bucket += step * (heaviest[bucket + step - 1] < weight)
         step //= 2
     return bucket
+
+
+@helper
+def locate(buckets: Buckets, k: int, position: Array) -> None:
+    """Look up the positions for a bucket, once. Scans read the same few buckets again and again."""
+    if not buckets.located[k]:
+        for i in range(buckets.starts[k], buckets.starts[k + 1]):
+            coming = buckets.edges[min(i + 2 * AHEAD, buckets.starts[k + 1] - 1)]
+            prefetch(position, coming.source)
+            prefetch(position, coming.target)
+            edge, ends = buckets.edges[i], buckets.positions[i]
+            ends.source, ends.target = position[edge.source], position[edge.target]
+        buckets.located[k] = True
 
 
 @kernel

@@ -3,13 +3,13 @@
 In preorder, a subtree is a range of positions. The numbers are those of the forest as it once was,
 and the vertices whose key edges have changed since are listed. The old edges that have gone cut the
 ranges into pieces, and a union-find joins the pieces along the new edges. So a question costs time
-for the list, and one fill of an array.
+for the list, and one pass over a bit for each vertex.
 
 The list only grows, and so it still holds after a batch is undone. When it is full, the forest has
 to be numbered again.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,18 +21,19 @@ from dyn_dask.properties.framework.forest.join import find
 from dyn_dask.properties.framework.forest.rooted import JOURNALLED, Forest
 from dyn_dask.store.edits import NO_VERTEX
 
-# The sides of a cut. Other trees are on neither.
-BELOW, ABOVE = 1, 2
 # A vertex's parent and root, the size of its subtree, and the position after that subtree.
 _PLACE = np.dtype([(name, np.int32) for name in ("parent", "root", "size", "end")])
-# The room in the list. More makes numbering rarer and questions slower. Pieces count in 16 bits.
+# The room in the list. More makes numbering rarer and questions slower.
 MOST_LISTED = 1 << 14
 # A question may itself list so many vertices.
 _SPARE = 3
 # Ids are numbered ahead of need, so that a graph can grow by this factor.
 _GROWTH = 1.125
-# A range is one sortable number, with its start in the upper half.
-_HALF = 32
+# A piece is a range of positions, less the ranges within it. `outer` is the piece around it.
+_PIECE = np.dtype([(name, np.int32) for name in ("start", "end", "outer", "size")])
+# A mark sorts by its position, which is its upper half. The lower is a piece that starts there,
+# or else _LINK_END more than the number of a link's end.
+_HALF, _LINK_END = 32, 1 << 31
 
 
 class Preorder(NamedTuple):
@@ -41,14 +42,14 @@ class Preorder(NamedTuple):
     is_listed: Array
     listed: Array
     length: Array  # One count, of the listed vertices. Beyond their room, some are missing.
-    piece: Array  # By position, for the latest cut.
+    below: Array  # For the latest cut, a bit for each position. See `is_below`.
 
     @classmethod
     def of(cls, team: Team, forest: Forest) -> "Preorder":
         ids, listed = int(_GROWTH * len(forest.node)), np.empty(MOST_LISTED + _SPARE, np.int32)
         numbers = np.zeros(ids, np.int32), np.empty(ids, _PLACE)
         changed = np.zeros(ids, np.bool_), listed, np.zeros(1, np.int64)
-        preorder = cls(*numbers, *changed, np.empty(ids, np.uint16))
+        preorder = cls(*numbers, *changed, np.empty(ids // 64 + 1, np.int64))
         team.alone(_number, forest, preorder, np.empty(ids + 1, np.int32))
         return preorder
 
@@ -61,19 +62,23 @@ class Preorder(NamedTuple):
             team.alone(_list_journalled, forest, self)
         return self.covers(forest)
 
-    def sides(self, team: Team, forest: Forest, below: int, above: int) -> tuple[Array, int]:
-        """The side of each piece, and the size of the smaller side.
+    def divide(self, team: Team, forest: Forest, lower: int, upper: int) -> int:
+        """Find what is below a cut, and return the size of the smaller side.
 
-        The key edge between `below` and `above` has been detached, and that has been followed.
+        The key edge between `lower` and `upper` has been detached, and that has been followed.
         """
-        ranges = np.empty(self.length.item() + _SPARE, np.int64)
-        ranges = ranges[: team.alone(_list_ranges, forest, self, below, above, ranges)]
-        ranges.sort()
-        sizes, groups = np.zeros((2, len(ranges) + 1), np.int32)
-        side = np.empty(len(sizes), np.uint8)
-        return side, team.alone(
-            _find_sides, forest, self, ranges, below, above, sizes, groups, side
-        )
+        room = self.length.item() + _SPARE + 1
+        pieces, marks = np.empty(room, _PIECE), np.empty(3 * room, np.int64)
+        count, links = team.alone(_mark_differences, forest, self, lower, upper, pieces, marks)
+        (marks := marks[: count - 1 + 2 * links]).sort()
+        ends, groups = np.empty(2 * links, np.int32), np.arange(count, dtype=np.int32)
+        return team.alone(_find_sides, marks, pieces[:count], ends, groups, self.below)
+
+
+@helper
+def is_below(preorder: Preorder, position: int) -> int:
+    """1 if a position is on the lower side of the latest cut, or else 0."""
+    return preorder.below[position >> 6] >> (position & 63) & 1
 
 
 @kernel
@@ -166,68 +171,91 @@ def _list(preorder: Preorder, v: int, parent: int) -> None:
 
 
 @kernel
-def _list_ranges(
-    thread: Thread, forest: Forest, preorder: Preorder, below: int, above: int, ranges: Array
-) -> int:
-    """List the old subtrees that have a piece at their top."""
-    _list(preorder, below, above)
-    count, listed = 0, preorder.listed[: preorder.length[0]]
+def _mark_differences(
+    thread: Thread,
+    forest: Forest,
+    preorder: Preorder,
+    lower: int,
+    upper: int,
+    pieces: Array,
+    marks: Array,
+) -> tuple[int, int]:
+    """Mark where pieces start and where links end, and return how many both are.
+
+    Piece 0 lies around all the others, and has no mark. Link 0 is the cut, and the others are new.
+    """
+    _list(preorder, lower, upper)
+    place, listed = preorder.place, preorder.listed[: preorder.length[0]]
+    pieces[0].start, pieces[0].end, count, links = 0, len(place), 1, 1
+    _mark_link(place, lower, upper, 0, marks)
     for i, v in enumerate(listed):
-        prefetch(preorder.place, ahead(listed, i))
-        prefetch(forest.node, ahead(listed, i))
-        own = preorder.place[v]
-        if own.parent == NO_VERTEX or _has_lost_edge(forest, preorder, v):
-            ranges[count] = np.int64(own.end - own.size) << _HALF | own.end
+        prefetch(place, ahead(listed, i, 2 * AHEAD))
+        prefetch(forest.node, ahead(listed, i, 2 * AHEAD))
+        prefetch(forest.node, place[ahead(listed, i)].parent)
+        prefetch(place, forest.node[ahead(listed, i)].parent)
+        if place[v].parent == NO_VERTEX or _has_lost_edge(forest, preorder, v):
+            piece = pieces[count]
+            piece.start, piece.end, piece.size = _start(place[v]), place[v].end, place[v].size
+            marks[count - 1 + 2 * links] = _start(place[v]) << _HALF | count
             count += 1
-    return count
+        if _has_new_edge(forest, preorder, v):
+            _mark_link(place, v, forest.node[v].parent, links, marks[count - 1 + 2 * links :])
+            links += 1
+    return count, links
+
+
+@helper
+def _start(place: Any) -> int:
+    return place.end - place.size
+
+
+@helper
+def _mark_link(place: Array, u: int, v: int, link: int, marks: Array) -> None:
+    marks[0] = _start(place[u]) << _HALF | _LINK_END + 2 * link
+    marks[1] = _start(place[v]) << _HALF | _LINK_END + 2 * link + 1
 
 
 @kernel
 def _find_sides(
-    thread: Thread,
-    forest: Forest,
-    preorder: Preorder,
-    ranges: Array,
-    below: int,
-    above: int,
-    sizes: Array,
-    groups: Array,
-    side: Array,
+    thread: Thread, marks: Array, pieces: Array, ends: Array, groups: Array, below: Array
 ) -> int:
-    _cut_into_pieces(preorder.piece, ranges, sizes, groups)
-    for piece in range(len(groups)):
-        groups[piece] = piece
-    for v in preorder.listed[: preorder.length[0]]:
-        if _has_new_edge(forest, preorder, v):
-            upper = find(groups, piece_of(preorder, forest.node[v].parent))
-            groups[find(groups, piece_of(preorder, v))] = upper
-    lower, upper = find(groups, piece_of(preorder, below)), find(groups, piece_of(preorder, above))
-    size_below = size_above = 0
-    for piece in range(len(groups)):
-        group = find(groups, piece)
-        side[piece] = BELOW * (group == lower) + ABOVE * (group == upper)
-        size_below += sizes[piece] * (group == lower)
-        size_above += sizes[piece] * (group == upper)
+    _nest(marks, pieces, ends)
+    for end in range(2, len(ends), 2):
+        groups[find(groups, ends[end])] = find(groups, ends[end + 1])
+    lower, upper = find(groups, ends[0]), find(groups, ends[1])
+    size_below = size_above = below[:] = 0
+    for k in range(1, len(pieces)):
+        piece, group = pieces[k], find(groups, k)
+        size_below += piece.size * (group == lower)
+        size_above += piece.size * (group == upper)
+        if (group == lower) != (find(groups, piece.outer) == lower):
+            for border in (piece.start, piece.end):
+                below[border >> 6] ^= 1 << (border & 63)
+    _fill_between_borders(below)
     return min(size_below, size_above)
 
 
 @helper
-def _cut_into_pieces(piece: Array, ranges: Array, sizes: Array, outer: Array) -> None:
-    """Give each position the innermost of the sorted ranges around it, from 1, or else 0."""
-    at = current = following = 0
-    while at < len(piece):
-        end = ranges[current - 1] & ((1 << _HALF) - 1) if current else len(piece)
-        start = ranges[following] >> _HALF if following < len(ranges) else len(piece)
-        piece[at : min(start, end)] = current
-        sizes[current] += min(start, end) - at
-        at = min(start, end)
-        if start < end:
-            following += 1
-            outer[following], current = current, following
+def _nest(marks: Array, pieces: Array, ends: Array) -> None:
+    """Find the piece around each piece and around each link's end, from the sorted marks."""
+    current = 0
+    for mark in marks:
+        while pieces[current].end <= mark >> _HALF:
+            current = pieces[current].outer
+        number = mark & (_LINK_END - 1)
+        if mark & _LINK_END:
+            ends[number] = current
         else:
-            current = outer[current]
+            pieces[current].size -= pieces[number].size
+            pieces[number].outer, current = current, number
 
 
 @helper
-def piece_of(preorder: Preorder, v: int) -> int:
-    return np.int64(preorder.piece[preorder.position[v]])  # type: ignore[return-value]
+def _fill_between_borders(words: Array) -> None:
+    """Make each bit the xor of itself and all before it."""
+    carry = 0
+    for i, word in enumerate(words):
+        for step in range(6):
+            word ^= word << (1 << step)
+        words[i] = word ^ carry
+        carry ^= word >> 63

@@ -11,9 +11,8 @@ The buckets and the numbering that this needs are made at first use, and then fo
 
 import numpy as np
 
-from dyn_dask.parallel.arrays import Array, ahead
-from dyn_dask.parallel.intrinsics import AHEAD, prefetch
-from dyn_dask.parallel.jit import helper, kernel, rare_helper
+from dyn_dask.parallel.arrays import Array
+from dyn_dask.parallel.jit import kernel, rare_helper
 from dyn_dask.parallel.team import Team, Thread
 from dyn_dask.properties.framework.forest.rooted import (
     Forest,
@@ -24,15 +23,9 @@ from dyn_dask.properties.framework.forest.rooted import (
     remember,
 )
 from dyn_dask.properties.framework.rule import evaluate
-from dyn_dask.properties.spanning_forest.buckets import Buckets, bucket_of
+from dyn_dask.properties.spanning_forest.buckets import Buckets, bucket_of, locate
 from dyn_dask.properties.spanning_forest.heights import raise_heights
-from dyn_dask.properties.spanning_forest.preorder import (
-    ABOVE,
-    BELOW,
-    MOST_LISTED,
-    Preorder,
-    piece_of,
-)
+from dyn_dask.properties.spanning_forest.preorder import MOST_LISTED, Preorder, is_below
 from dyn_dask.properties.spanning_forest.replacements import WAY
 from dyn_dask.store.adjacency import NO_SLOT, find
 from dyn_dask.store.edits import ABSENT, NO_VERTEX
@@ -70,8 +63,11 @@ class Scanner:
         """Replace lost key edges by edges that weigh `levels` or more. Returns those left."""
         team, store, best = self._team, self._store, np.empty(1, WAY)
         self.follow_forest(forest)
-        preorder = self._preorder = self._preorder or Preorder.of(team, forest)
         buckets = self._buckets = self._buckets or Buckets.of(team, store, self._rule)
+        if self._preorder is None:
+            buckets.located[:] = False
+            self._preorder = Preorder.of(team, forest)
+        preorder = self._preorder
         edges, done = (store.graph, self._rule, buckets), np.zeros(len(cuts), np.bool_)
         for i, level in enumerate(levels[: len(cuts)].tolist()):
             below, above = team.alone(_cut, forest, cuts[i : i + 1])
@@ -79,9 +75,8 @@ class Scanner:
                 done[i] = True
                 continue
             if preorder.follow(team, forest) and buckets.is_complete():
-                side, smaller = preorder.sides(team, forest, below, above)
-                most = _TESTS_PER_VERTEX * smaller
-                done[i] = team.alone(_scan, *edges, preorder, side, level, most, best)
+                most = _TESTS_PER_VERTEX * preorder.divide(team, forest, below, above)
+                done[i] = team.alone(_scan, *edges, preorder, level, most, best)
             team.alone(_mend, forest, below, above, bool(done[i]), best)
         return cuts[~done]
 
@@ -115,54 +110,40 @@ def _scan(
     rule: Array,
     buckets: Buckets,
     preorder: Preorder,
-    side: Array,
     level: float,
     most: int,
     best: Array,
 ) -> bool:
     """Find the lightest edge that crosses. False if none does, or it takes over `most` tests."""
-    best[0].weight = np.inf
+    best[0].weight, position = np.inf, preorder.position
     first = bucket_of(buckets.heaviest, level)
     for k in range(first, len(buckets.starts) - 1):
         if buckets.starts[k] - buckets.starts[first] > most:
             return False
-        edges = buckets.edges[buckets.starts[k] : buckets.starts[k + 1]]
-        for i, edge in enumerate(edges):
-            _prefetch_pieces(preorder, edges, i)
-            if _crosses(preorder, side, edge.source, edge.target):
-                _offer(graph, rule, preorder, side, edge.source, edge.target, best)
+        locate(buckets, k, position)
+        for i in range(buckets.starts[k], buckets.starts[k + 1]):
+            ends, edge = buckets.positions[i], buckets.edges[i]
+            if is_below(preorder, ends.source) != is_below(preorder, ends.target):
+                _offer(graph, rule, preorder, edge.source, edge.target, best)
                 if best[0].weight <= level:
                     return True
         if best[0].weight <= buckets.heaviest[k]:
             break
     for edge in buckets.recent[: buckets.length[0]]:
-        in_range = (level <= edge.weight) & (edge.weight < best[0].weight)
-        if in_range and _crosses(preorder, side, edge.source, edge.target):
-            _offer(graph, rule, preorder, side, edge.source, edge.target, best)
+        # One comparison that seldom holds is quicker than two that are hard to predict.
+        if min(max(level, edge.weight), best[0].weight) == edge.weight:
+            u, v = edge.source, edge.target
+            if is_below(preorder, position[u]) != is_below(preorder, position[v]):
+                _offer(graph, rule, preorder, u, v, best)
     return best[0].weight < np.inf
 
 
-@helper
-def _prefetch_pieces(preorder: Preorder, edges: Array, i: int) -> None:
-    far, near = ahead(edges, i, 4 * AHEAD), ahead(edges, i, 2 * AHEAD)
-    prefetch(preorder.position, far.source)
-    prefetch(preorder.position, far.target)
-    prefetch(preorder.piece, preorder.position[near.source])
-    prefetch(preorder.piece, preorder.position[near.target])
-
-
-@helper
-def _crosses(preorder: Preorder, side: Array, u: int, v: int) -> bool:
-    return side[piece_of(preorder, u)] | side[piece_of(preorder, v)] == BELOW | ABOVE
-
-
 @rare_helper
-def _offer(
-    graph: Topology, rule: Array, preorder: Preorder, side: Array, u: int, v: int, best: Array
-) -> None:
+def _offer(graph: Topology, rule: Array, preorder: Preorder, u: int, v: int, best: Array) -> None:
     """Keep an edge that crosses, if the graph still has it and it is the lightest so far."""
-    slot, way = find(graph.outgoing, u, v), best[0]
+    slot = find(graph.outgoing, u, v) if u < len(graph.outgoing.block) else NO_SLOT
     weight = ABSENT if slot == NO_SLOT else evaluate(rule, graph.outgoing.weight[slot])
+    way = best[0]
     if weight < way.weight:
-        way.weight, way.upward = weight, side[piece_of(preorder, u)] == BELOW
+        way.weight, way.upward = weight, is_below(preorder, preorder.position[u])
         way.inner, way.outer = (u, v) if way.upward else (v, u)

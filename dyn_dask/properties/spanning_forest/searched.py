@@ -25,7 +25,7 @@ _VISITS_PER_VERTEX = 4
 # A sweep over so many vertices costs as much as one visit, and no sweep less than so many visits.
 _VERTICES_PER_VISIT, _FEWEST_VISITS = 3, 1024
 # A scan costs as much as one visit for so many vertices, and no scan less than so many visits.
-_VERTICES_PER_SCAN_VISIT, _FEWEST_SCAN_VISITS = 256, 2048
+_VERTICES_PER_SCAN_VISIT, _FEWEST_SCAN_VISITS = 512, 2048
 # The edges that one side of a search can hold.
 _HEAP = 1 << 15
 
@@ -75,11 +75,11 @@ class SearchedForest(MinimumForest):
 
     def _replace(self, keys: Array) -> Array:
         """Replace lost key edges, and return those that are left."""
-        store, levels = self.store, np.full(len(keys), -np.inf)
+        store, levels = self.store, np.empty(len(keys))
         if not detours.is_road_like(store):
             return self._search(keys, UNLIMITED, levels)
         if store.prefers_fallbacks:
-            self._scanner.replace(self.forest, keys[:1], levels)
+            self._scanner.replace(self.forest, keys[:1], np.array([-np.inf]))
         elif self._history.promises(store):
             keys = self._search_or_scan(keys, levels)
             self._history.note(store, len(keys) == 0)
