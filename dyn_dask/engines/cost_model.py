@@ -43,6 +43,7 @@ class _Backoff:
     def __init__(self) -> None:
         self._size, self.trying, self._left = 0, 0, 0
         self._futile, self._close = 0, 0  # Such updates in a row.
+        self._cost = 0.0  # That of the last update, if it finished.
         self.small = SMALL  # No batch of up to so many changes goes untried.
 
     def skips(self, changes: int) -> bool:
@@ -58,7 +59,7 @@ class _Backoff:
             return
         if not self._is_alike(tried):
             self._futile = self._close = 0
-        self._size = tried
+        self._size, self._cost = tried, cost * finished
         self._futile = self._futile + 1 if cost > _FUTILE else 0
         self._close = self._close + 1 if cost > _CLOSE else 0
         if self._futile > 1:
@@ -67,6 +68,12 @@ class _Backoff:
             self._left = _SHORT_PAUSE
         else:
             self._left = int(self._close % _LONGEST_PAUSE == 2)
+
+    def review(self, speedup: float) -> None:
+        """Recomputing was so many times as quick as thought, so an update may have been futile."""
+        cost, self._cost = self._cost * speedup, 0.0
+        if cost > _CLEARLY_FUTILE and not self._futile:
+            self._futile, self._left = 1, _SHORT_PAUSE
 
     def _is_alike(self, changes: int) -> bool:
         return max(self.small, self._size * 7 // 8) < changes <= 2 * self._size
@@ -105,6 +112,7 @@ class CostModel:
         self._backoff.learn(seconds / stats.scratch if stats.scratch else share, not stats.scratch)
         if stats.strategy == "recompute":
             seen = stats.scratch / max(size, SMALL)  # Noise only ever adds to it.
+            self._backoff.review(self._seconds_per_item / seen if seen else 1.0)
             self._seconds_per_item = min(seen, (self._seconds_per_item + seen) / 2)
             if self._selected:
                 self._selected.append(max(self._selected) * _RELAX)

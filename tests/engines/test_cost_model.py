@@ -90,7 +90,7 @@ def test_one_update_that_costs_far_more_than_recomputing_earns_a_short_pause():
     assert [cost_model.budget(10_000, SIZE) == RECOMPUTE for _ in range(3)] == [True, True, False]
 
 
-@pytest.mark.parametrize(("scratch", "recomputed"), [(0.4, [2, 4, 5, 7, 8, 9]), (1.0, [2])])
+@pytest.mark.parametrize(("scratch", "recomputed"), [(0.4, [2, 3, 4, 6, 7, 8, 9]), (1.0, [2])])
 def test_close_calls_time_recomputing_anew(scratch, recomputed):
     cost_model, turns = CostModel(0.5, 1.0, VERTICES, SIZE), []
     for turn in range(10):
