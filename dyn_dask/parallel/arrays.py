@@ -63,6 +63,12 @@ def untouched(length: int, dtype: DTypeLike) -> Array:
     return np.empty(length, dtype) if size < _LARGE_BYTES else _mapped(length, dtype, size, size)
 
 
+def seldom_touched(length: int, dtype: DTypeLike) -> Array:
+    """Zeros in small pages. The first write to a huge page can hold a batch up for milliseconds."""
+    size = length * np.dtype(dtype).itemsize
+    return np.zeros(length, dtype) if size < _LARGE_BYTES else _mapped(length, dtype, size, 0)
+
+
 def _zeros(used: int, dtype: np.dtype[Any]) -> Array:
     """With headroom. What is `used` gets huge pages, wherever it fills half of one.
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dyn_dask.parallel.arrays import Array
+from dyn_dask.parallel.arrays import Array, seldom_touched
 from dyn_dask.parallel.intrinsics import AHEAD, prefetch
 from dyn_dask.parallel.jit import helper, kernel
 from dyn_dask.parallel.team import Team, Thread, barrier, share
@@ -47,7 +47,7 @@ class Buckets(NamedTuple):
         counts, edges = np.zeros_like(starts.T, order="C"), np.empty(len(bucket), _ENDS)
         team.run(store.size, _fill, graph, rule, heaviest, bucket, counts, starts, edges)
         recent = np.empty(_FEWEST_RECENT + store.size // _VERTICES_PER_RECENT, _RECENT)
-        ordered = edges, np.empty_like(edges), np.zeros(_BUCKETS, np.bool_)
+        ordered = edges, seldom_touched(len(edges), _ENDS), np.zeros(_BUCKETS, np.bool_)
         buckets = cls(heaviest, starts[:, 0].copy(), *ordered, recent, np.zeros(1, np.int64))
         # The batch may yet be undone.
         team.alone(_add_recent, buckets, rule, store.changes, True)

@@ -12,7 +12,7 @@ from abc import abstractmethod
 
 import numpy as np
 
-from dyn_dask.parallel.arrays import Array, grown, untouched
+from dyn_dask.parallel.arrays import Array, seldom_touched, untouched
 from dyn_dask.properties.framework.forest import join, split
 from dyn_dask.properties.framework.forest.rooted import (
     FREE,
@@ -156,6 +156,6 @@ class KeyForest(State):
         self.rounds += 1
 
     def _new_scratch(self, size: int) -> None:
-        touch = grown(np.zeros(0, join.TOUCH), size)
+        touch = seldom_touched(size, join.TOUCH)
         found, queue = untouched(size, split.FOUND), untouched(size, np.int32)
         self._touch, self._found, self.queue = touch, found, queue
